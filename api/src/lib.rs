@@ -1,0 +1,1 @@
+//! Procura's HTTP protocols, management API and console.

@@ -1,0 +1,1 @@
+//! The agent's side and the resource server's side of Agent Auth.

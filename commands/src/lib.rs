@@ -1,0 +1,1 @@
+//! Procura's use cases, shared by every protocol.

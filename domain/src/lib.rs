@@ -1,0 +1,1 @@
+//! Procura's aggregates, events and the one decision function.

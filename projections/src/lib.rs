@@ -1,0 +1,1 @@
+//! Procura's read models and their queries.

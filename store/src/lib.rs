@@ -1,0 +1,1 @@
+//! Procura's event log on PostgreSQL.

@@ -1,0 +1,1 @@
+//! Procura's background workers.
