@@ -1,0 +1,51 @@
+import { join, resolve } from "node:path";
+import { parseArgs } from "node:util";
+
+export const REPOSITORY = resolve(import.meta.dirname, "../..");
+
+export const USAGE = `Usage: scripts/bench [options]
+
+  --binary FILE        measure this program instead of building one (or set PROCURA_BENCH_BINARY)
+  --seconds N          length of each measured run, 1 to 120 (default 10)
+  --peer-warmup N      seconds of load before the official server is measured, 0 to 120 (default 30)
+  --only peer|procura  measure one server; there is then no ratio to check
+
+Data goes to a temporary folder in PROCURA_SERVICES_DIR (default /var/tmp), so that disk is the one measured.`;
+
+/** @param {string} name @param {string} text @param {number} least */
+function seconds(name, text, least) {
+  const value = Number(text);
+  if (Number.isInteger(value) && value >= least && value <= 120) return value;
+  throw new Error(`--${name} must be a whole number from ${least} to 120`);
+}
+
+export function readOptions() {
+  const { values } = parseArgs({
+    options: {
+      binary: { type: "string" },
+      seconds: { type: "string", default: "10" },
+      "peer-warmup": { type: "string", default: "30" },
+      only: { type: "string" },
+      help: { type: "boolean", short: "h" },
+    },
+  });
+  if (![undefined, "peer", "procura"].includes(values.only)) throw new Error("--only must be peer or procura");
+  const given = values.binary ?? process.env.PROCURA_BENCH_BINARY;
+  const built = resolve(REPOSITORY, process.env.CARGO_TARGET_DIR ?? "target", join("release", "procura"));
+  return {
+    help: values.help === true,
+    binary: given ? resolve(given) : built,
+    needsBuild: !given && values.only !== "peer",
+    seconds: seconds("seconds", values.seconds, 1),
+    peerWarmup: seconds("peer-warmup", values["peer-warmup"], 0),
+    measuresPeer: values.only !== "procura",
+    measuresProcura: values.only !== "peer",
+  };
+}
+
+/** @param {string} name */
+export function requiredVariable(name) {
+  const value = process.env[name];
+  if (!value) throw new Error(`${name} is not set; run scripts/bench`);
+  return value;
+}
