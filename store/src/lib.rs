@@ -1,1 +1,3 @@
 //! Procura's event log on PostgreSQL.
+
+pub mod cluster;
