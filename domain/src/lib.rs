@@ -1,1 +1,37 @@
 //! Procura's aggregates, events and the one decision function.
+//!
+//! Nothing here does I/O or reads a clock: time and randomness arrive as arguments.
+
+#[macro_use]
+mod entity;
+
+mod agent;
+mod any_event;
+mod approval;
+mod catalogue;
+mod host;
+mod ids;
+mod key;
+mod origin;
+mod people;
+mod personal;
+mod refusal;
+mod terms;
+mod time;
+mod usage;
+
+pub use agent::*;
+pub use any_event::*;
+pub use approval::*;
+pub use catalogue::*;
+pub use entity::*;
+pub use host::*;
+pub use ids::*;
+pub use key::*;
+pub use origin::*;
+pub use people::*;
+pub use personal::*;
+pub use refusal::*;
+pub use terms::*;
+pub use time::*;
+pub use usage::*;

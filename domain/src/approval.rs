@@ -1,0 +1,172 @@
+//! The one ceremony in which a person decides what an agent asked for.
+
+use serde::{Deserialize, Serialize};
+
+use crate::entity::only_if;
+use crate::{
+    About, Actor, AgentId, ApprovalId, Ask, CapabilityName, DateTime, Entity, HostId, Mode, Refusal, Thing,
+    UniqueKey, UserId,
+};
+
+words! {
+    #[derive(Default)]
+    Purpose {
+        #[default]
+        Registration = "registration",
+        Escalation = "escalation",
+        Reactivation = "reactivation",
+        /// A person takes over the host of an autonomous agent.
+        Claim = "claim",
+    }
+}
+
+words! {
+    /// How the request reaches the person.
+    #[derive(Default)]
+    Channel {
+        /// They follow a link, or type a code, that the agent shows them.
+        #[default]
+        DeviceCode = "device_code",
+        /// We tell them, in their inbox and by mail.
+        Notification = "notification",
+    }
+}
+
+words! {
+    #[derive(Default)]
+    ApprovalStatus {
+        #[default]
+        Pending = "pending",
+        Approved = "approved",
+        Denied = "denied",
+        Expired = "expired",
+        Withdrawn = "withdrawn",
+    }
+}
+
+/// What is asked. It never changes, so what a person read is what they decide.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct ApprovalRequest {
+    pub id: ApprovalId,
+    pub agent_id: AgentId,
+    pub host_id: HostId,
+    pub mode: Mode,
+    pub purpose: Purpose,
+    pub asks: Vec<Ask>,
+    pub channel: Channel,
+    /// The user whom it is for, where one is known.
+    pub user_id: Option<UserId>,
+    /// A keyed hash of the user code.
+    pub code_digest: String,
+    pub at: DateTime,
+    pub expires_at: DateTime,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Approval {
+    pub request: ApprovalRequest,
+    pub status: ApprovalStatus,
+    pub decided_by: Option<Actor>,
+    pub approved: Vec<CapabilityName>,
+}
+
+pub enum ApprovalCommand {
+    Request(Box<ApprovalRequest>),
+    Approve { capabilities: Vec<CapabilityName>, by: Actor, now: DateTime },
+    Deny { by: Actor, now: DateTime },
+    Expire { now: DateTime },
+    Withdraw,
+}
+
+events! {
+    ApprovalEvent {
+        "approval.requested" => Requested { request: Box<ApprovalRequest> },
+        /// Whatever was asked and is not listed was denied.
+        "approval.approved" => Approved { capabilities: Vec<CapabilityName>, by: Actor },
+        "approval.denied" => Denied { by: Actor },
+        "approval.expired" => Expired,
+        "approval.withdrawn" => Withdrawn,
+    }
+}
+
+aggregate!(Approval, "approval", ApprovalCommand, ApprovalEvent);
+
+impl Entity for Approval {
+    type Id = ApprovalId;
+
+    fn exists(&self) -> bool {
+        !self.request.id.is_unset()
+    }
+
+    fn about(&self) -> About {
+        let ApprovalRequest { agent_id, host_id, user_id, .. } = &self.request;
+        About { agent_id: Some(agent_id.clone()), host_id: Some(host_id.clone()), user_id: user_id.clone() }
+    }
+
+    fn keys(&self) -> Vec<UniqueKey> {
+        only_if(
+            self.exists() && self.status == ApprovalStatus::Pending,
+            Self::code_key(&self.request.code_digest),
+        )
+    }
+}
+
+impl Approval {
+    pub fn code_key(code_digest: &str) -> UniqueKey {
+        UniqueKey::new("code", code_digest)
+    }
+
+    pub fn status_at(&self, now: DateTime) -> ApprovalStatus {
+        match self.status {
+            ApprovalStatus::Pending if self.request.expires_at <= now => ApprovalStatus::Expired,
+            recorded => recorded,
+        }
+    }
+
+    pub fn require_open(&self, now: DateTime) -> Result<(), Refusal> {
+        match self.status_at(now) {
+            ApprovalStatus::Pending => Ok(()),
+            ApprovalStatus::Expired => Err(Refusal::ApprovalExpired),
+            _ => Err(Refusal::ApprovalClosed),
+        }
+    }
+
+    fn decide(&self, command: ApprovalCommand) -> Result<Vec<ApprovalEvent>, Refusal> {
+        use {ApprovalCommand as Do, ApprovalEvent as Event};
+        let is_pending = self.status == ApprovalStatus::Pending;
+        Ok(match command {
+            Do::Request(_) if self.exists() => return Err(Refusal::conflict("this approval already exists")),
+            Do::Request(request) => vec![Event::Requested { request }],
+            _ if !self.exists() => return Err(Refusal::NotFound(Thing::Approval)),
+            Do::Approve { capabilities, by, now } => {
+                self.require_open(now)?;
+                for name in &capabilities {
+                    let was_asked = self.request.asks.iter().any(|ask| ask.capability == *name);
+                    Refusal::unless(was_asked, format_args!("{name} was not asked for"))?;
+                }
+                vec![Event::Approved { capabilities, by }]
+            }
+            Do::Deny { by, now } => {
+                self.require_open(now)?;
+                vec![Event::Denied { by }]
+            }
+            Do::Expire { now } => only_if(is_pending && self.request.expires_at <= now, Event::Expired),
+            Do::Withdraw => only_if(is_pending, Event::Withdrawn),
+        })
+    }
+
+    fn evolve(&mut self, event: ApprovalEvent) {
+        match event {
+            ApprovalEvent::Requested { request } => self.request = *request,
+            ApprovalEvent::Approved { capabilities, by } => {
+                (self.status, self.approved, self.decided_by) =
+                    (ApprovalStatus::Approved, capabilities, Some(by));
+            }
+            ApprovalEvent::Denied { by } => {
+                (self.status, self.decided_by) = (ApprovalStatus::Denied, Some(by))
+            }
+            ApprovalEvent::Expired => self.status = ApprovalStatus::Expired,
+            ApprovalEvent::Withdrawn => self.status = ApprovalStatus::Withdrawn,
+        }
+    }
+}

@@ -1,0 +1,175 @@
+//! Typed names and identifiers. Parsing checks them, so they are safe in paths, keys and routing keys.
+
+use std::fmt::{self, Write};
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::Refusal;
+
+const MAX_LENGTH: usize = 64;
+
+macro_rules! checked_string {
+    ($(#[$doc:meta])* $name:ident, $expected:expr, $is_valid:expr) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, utoipa::ToSchema)]
+        #[serde(try_from = "String")]
+        pub struct $name(String);
+
+        impl $name {
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+
+            /// True only in the state of an aggregate that has no events.
+            pub fn is_unset(&self) -> bool {
+                self.0.is_empty()
+            }
+        }
+
+        impl TryFrom<String> for $name {
+            type Error = Refusal;
+
+            fn try_from(text: String) -> Result<Self, Refusal> {
+                let is_valid: fn(&str) -> bool = $is_valid;
+                if (1..=MAX_LENGTH).contains(&text.len()) && is_valid(&text) {
+                    Ok(Self(text))
+                } else {
+                    Err(Refusal::invalid(format!("expected {}, at most {MAX_LENGTH} characters long", $expected)))
+                }
+            }
+        }
+
+        impl FromStr for $name {
+            type Err = Refusal;
+
+            fn from_str(text: &str) -> Result<Self, Refusal> {
+                text.to_owned().try_into()
+            }
+        }
+
+        impl AsRef<str> for $name {
+            fn as_ref(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(&self.0)
+            }
+        }
+    };
+}
+
+macro_rules! prefixed_ids {
+    ($($name:ident = $prefix:literal,)+) => {$(
+        checked_string!($name, concat!("an id that starts with ", $prefix), |text| has_prefix(text, $prefix));
+
+        impl From<[u8; 16]> for $name {
+            fn from(bytes: [u8; 16]) -> Self {
+                Self(bytes.iter().fold($prefix.to_owned(), |mut id, byte| {
+                    let _ = write!(id, "{byte:02x}");
+                    id
+                }))
+            }
+        }
+    )+};
+}
+
+fn has_prefix(text: &str, prefix: &str) -> bool {
+    text.strip_prefix(prefix)
+        .is_some_and(|rest| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_alphanumeric()))
+}
+
+fn is_slug(text: &str) -> bool {
+    !text.starts_with('-') && text.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'-')
+}
+
+fn is_name(text: &str) -> bool {
+    !text.starts_with('.') && text.bytes().all(|b| b.is_ascii_alphanumeric() || b"_-.:".contains(&b))
+}
+
+prefixed_ids! {
+    AgentId = "agt_",
+    ApprovalId = "apr_",
+    CredentialId = "crd_",
+    GrantId = "grt_",
+    HostId = "hst_",
+    PasskeyId = "psk_",
+    ServiceId = "svc_",
+    UserId = "usr_",
+}
+
+checked_string!(
+    /// A tenant's slug, which never changes.
+    TenantId,
+    "a slug of lower-case letters, digits and dashes",
+    |text| is_slug(text) || text == TenantId::INSTANCE
+);
+checked_string!(CapabilityName, "a name of letters, digits and _ - . :", is_name);
+checked_string!(
+    /// The name of a scope, an agent role or an upstream credential.
+    Name,
+    "a name of letters, digits and _ - . :",
+    is_name
+);
+checked_string!(
+    /// A caller's own name for the piece of work that a request belongs to.
+    TaskId,
+    "a task id of letters, digits and _ - . :",
+    is_name
+);
+checked_string!(
+    /// Whoever can hold a role: a user, a service or an agent.
+    PrincipalId,
+    "the id of a user, a service or an agent",
+    |text| ["usr_", "svc_", "agt_"].iter().any(|prefix| has_prefix(text, prefix))
+);
+
+impl TenantId {
+    const INSTANCE: &str = "_instance";
+
+    /// The tenant whose issuer is the base URL.
+    pub fn main() -> Self {
+        Self("default".to_owned())
+    }
+
+    /// Where events that belong to no tenant are kept: accounts and their sign-ins.
+    pub fn instance() -> Self {
+        Self(Self::INSTANCE.to_owned())
+    }
+
+    pub fn is_instance(&self) -> bool {
+        self.0 == Self::INSTANCE
+    }
+}
+
+impl UserId {
+    /// The implicit admin of local mode.
+    pub fn local() -> Self {
+        Self("usr_local".to_owned())
+    }
+}
+
+impl PrincipalId {
+    pub fn user(&self) -> Option<UserId> {
+        self.0.parse().ok()
+    }
+
+    pub fn agent(&self) -> Option<AgentId> {
+        self.0.parse().ok()
+    }
+}
+
+macro_rules! principals {
+    ($($id:ty),+) => {$(
+        impl From<&$id> for PrincipalId {
+            fn from(id: &$id) -> Self {
+                Self(id.0.clone())
+            }
+        }
+    )+};
+}
+
+principals!(UserId, ServiceId, AgentId);

@@ -1,0 +1,44 @@
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Cause, Membership, User, UserId};
+
+/// The user for whom a host or a credential acts. The counts pin it to one spell of their account and
+/// membership, so enabling a user again revives nothing.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Sponsor {
+    pub user_id: UserId,
+    pub disablements: u32,
+    pub removals: u32,
+}
+
+#[derive(Clone, Debug)]
+pub struct SponsorState {
+    pub user: Arc<User>,
+    pub membership: Arc<Membership>,
+}
+
+impl SponsorState {
+    pub fn sponsor(&self) -> Sponsor {
+        Sponsor {
+            user_id: self.user.id.clone(),
+            disablements: self.user.disablements,
+            removals: self.membership.removals,
+        }
+    }
+}
+
+impl Sponsor {
+    /// Why the user no longer stands behind this, if so.
+    pub fn withdrawal(&self, state: Option<&SponsorState>) -> Option<Cause> {
+        match state {
+            Some(SponsorState { user, membership })
+                if user.is_active() && user.disablements == self.disablements =>
+            {
+                (membership.removals != self.removals).then_some(Cause::MemberRemoved)
+            }
+            _ => Some(Cause::UserDisabled),
+        }
+    }
+}

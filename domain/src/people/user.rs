@@ -1,0 +1,119 @@
+//! A person's account. Their name and address are in the personal part, and their secrets in the vault.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::entity::only_if;
+use crate::{About, DateTime, Entity, PasskeyId, Personal, Refusal, Thing, UniqueKey, UserId};
+
+const MAX_PASSKEYS: usize = 20;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct User {
+    pub id: UserId,
+    pub is_disabled: bool,
+    pub disablements: u32,
+    pub is_instance_admin: bool,
+    pub has_password: bool,
+    /// When each was added.
+    pub passkeys: BTreeMap<PasskeyId, DateTime>,
+}
+
+pub enum UserCommand {
+    Create(UserId),
+    SetInstanceAdmin(bool),
+    SetPassword,
+    AddPasskey { id: PasskeyId, at: DateTime },
+    RemovePasskey(PasskeyId),
+    Disable,
+    Enable,
+}
+
+events! {
+    UserEvent {
+        "user.created" => Created { id: UserId },
+        "user.promoted" => Promoted,
+        "user.demoted" => Demoted,
+        "user.password_set" => PasswordSet,
+        "user.disabled" => Disabled,
+        "user.enabled" => Enabled,
+        "passkey.added" => PasskeyAdded {
+            id: PasskeyId,
+            at: DateTime,
+        },
+        "passkey.removed" => PasskeyRemoved { id: PasskeyId },
+    }
+}
+
+aggregate!(User, "user", UserCommand, UserEvent);
+
+impl Entity for User {
+    type Id = UserId;
+
+    fn exists(&self) -> bool {
+        !self.id.is_unset()
+    }
+
+    fn about(&self) -> About {
+        About { user_id: Some(self.id.clone()), ..About::default() }
+    }
+
+    fn keys(&self) -> Vec<UniqueKey> {
+        let can_administer = self.is_instance_admin && self.is_active() && self.id != UserId::local();
+        only_if(can_administer, UniqueKey::new("admin", &self.id))
+    }
+
+    fn personal_keys(personal: &Personal) -> Vec<UniqueKey> {
+        personal.email.iter().map(|email| email.key()).collect()
+    }
+}
+
+impl User {
+    /// The prefix of the keys held by instance admins who can sign in.
+    pub fn admins() -> UniqueKey {
+        UniqueKey::new("admin", "")
+    }
+
+    pub fn is_active(&self) -> bool {
+        self.exists() && !self.is_disabled
+    }
+
+    fn decide(&self, command: UserCommand) -> Result<Vec<UserEvent>, Refusal> {
+        use {UserCommand as Do, UserEvent as Event};
+        Ok(match command {
+            Do::Create(id) => only_if(!self.exists(), Event::Created { id }),
+            _ if !self.exists() => return Err(Refusal::NotFound(Thing::User)),
+            Do::Disable => only_if(!self.is_disabled, Event::Disabled),
+            Do::Enable => only_if(self.is_disabled, Event::Enabled),
+            Do::SetInstanceAdmin(true) => only_if(!self.is_instance_admin, Event::Promoted),
+            Do::SetInstanceAdmin(false) => only_if(self.is_instance_admin, Event::Demoted),
+            _ if self.is_disabled => return Err(Refusal::conflict("this user is disabled")),
+            Do::SetPassword => vec![Event::PasswordSet],
+            Do::AddPasskey { id, at } => {
+                Refusal::unless(!self.passkeys.contains_key(&id), "this passkey has already been added")?;
+                Refusal::unless(self.passkeys.len() < MAX_PASSKEYS, "an account has at most 20 passkeys")?;
+                vec![Event::PasskeyAdded { id, at }]
+            }
+            Do::RemovePasskey(id) if self.passkeys.contains_key(&id) => vec![Event::PasskeyRemoved { id }],
+            Do::RemovePasskey(_) => return Err(Refusal::NotFound(Thing::Passkey)),
+        })
+    }
+
+    fn evolve(&mut self, event: UserEvent) {
+        match event {
+            UserEvent::Created { id } => self.id = id,
+            UserEvent::Promoted => self.is_instance_admin = true,
+            UserEvent::Demoted => self.is_instance_admin = false,
+            UserEvent::PasswordSet => self.has_password = true,
+            UserEvent::Disabled => (self.is_disabled, self.disablements) = (true, self.disablements + 1),
+            UserEvent::Enabled => self.is_disabled = false,
+            UserEvent::PasskeyAdded { id, at } => {
+                self.passkeys.insert(id, at);
+            }
+            UserEvent::PasskeyRemoved { id } => {
+                self.passkeys.remove(&id);
+            }
+        }
+    }
+}
