@@ -1,3 +1,30 @@
 //! Procura's event log on PostgreSQL.
+//!
+//! Commands run in [`Store::transact`]. Workers read the log from a [`Lease`] on their checkpoint.
 
+mod append;
+mod cache;
+mod clock;
 pub mod cluster;
+mod error;
+mod loader;
+#[macro_use]
+mod log;
+mod maintenance;
+mod master_key;
+mod origin;
+mod store;
+mod stream;
+mod unit;
+mod upcast;
+mod vault;
+
+pub use append::Metered;
+pub use clock::*;
+pub use error::*;
+pub use log::*;
+pub use master_key::*;
+pub use origin::*;
+pub use store::*;
+pub use unit::{Guard, Unit};
+pub use upcast::*;

@@ -1,0 +1,138 @@
+//! Admits units into a batch one by one, each against the log as the ones before it leave it.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+
+use cqrs_es::Aggregate;
+use cqrs_es::event_sink::EventSink;
+use procura_domain::{DateTime, Meter, MeterCommand};
+use uuid::Uuid;
+
+use super::{Draft, Metered, Outcome, Rejection};
+use crate::Error;
+use crate::cache::Versioned;
+use crate::loader::SNAPSHOT_EVERY;
+use crate::stream::StreamId;
+use crate::unit::Submission;
+use crate::vault::SecretWrite;
+
+/// The log under its lock, as far as this batch is concerned.
+pub(super) struct Facts {
+    pub versions: HashMap<StreamId, i64>,
+    pub taken_keys: HashSet<String>,
+    pub burnt: HashSet<Uuid>,
+}
+
+pub(super) struct Batch<'a> {
+    facts: Facts,
+    /// The position before the batch's first.
+    pub head: i64,
+    pub time: DateTime,
+    /// Every meter that a unit will use, at the version in `facts`.
+    meters: HashMap<StreamId, Arc<Meter>>,
+    pub events: Vec<Cow<'a, Draft>>,
+    /// Each key's new owner, or None if it is released.
+    pub keys: BTreeMap<&'a str, Option<&'a str>>,
+    pub burns: Vec<(Uuid, DateTime)>,
+    pub secrets: Vec<&'a SecretWrite>,
+    pub results: HashMap<StreamId, Versioned>,
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(head: i64, time: DateTime, facts: Facts, meters: HashMap<StreamId, Arc<Meter>>) -> Self {
+        let (events, keys, burns, secrets, results) = Default::default();
+        Self { facts, head, time, meters, events, keys, burns, secrets, results }
+    }
+
+    /// A unit that is rejected leaves no trace in the batch.
+    pub async fn admit(&mut self, unit: &'a Submission) -> Outcome {
+        self.check(unit)?;
+        let (meters, late_events) = self.run_late_commands(unit).await?;
+
+        self.events.extend(unit.events.iter().map(Cow::Borrowed));
+        let mut metered = Vec::new();
+        for (draft, event) in late_events {
+            self.events.push(Cow::Owned(draft));
+            metered.push(Metered { position: self.position(), event });
+        }
+        for (stream, (version, meter)) in meters {
+            let meter = Arc::new(meter);
+            self.meters.insert(stream.clone(), meter.clone());
+            self.advance(stream, Versioned { version, state: meter });
+        }
+        for (stream, result) in &unit.results {
+            self.advance(stream.clone(), result.clone());
+        }
+        for key in &unit.releases {
+            self.facts.taken_keys.remove(key);
+            self.keys.insert(key, None);
+        }
+        for (key, owner) in &unit.claims {
+            self.facts.taken_keys.insert(key.clone());
+            self.keys.insert(key, Some(owner));
+        }
+        self.facts.burnt.extend(unit.burns.keys());
+        self.burns.extend(unit.burns.iter().map(|(digest, until)| (*digest, *until)));
+        self.secrets.extend(&unit.secrets);
+        Ok(metered)
+    }
+
+    /// The position of the batch's last event so far.
+    pub fn position(&self) -> i64 {
+        self.head + self.events.len() as i64
+    }
+
+    pub fn snapshots_due(&self) -> Vec<(&StreamId, &Versioned)> {
+        let due = self.events.iter().filter(|draft| draft.sequence % SNAPSHOT_EVERY == 0);
+        let streams: HashSet<_> = due.map(|draft| &draft.envelope.stream).collect();
+        streams.into_iter().filter_map(|stream| self.results.get_key_value(stream)).collect()
+    }
+
+    fn check(&self, unit: &Submission) -> Result<(), Rejection> {
+        if unit.burns.keys().any(|digest| self.facts.burnt.contains(digest)) {
+            return Err(Error::Replayed.into());
+        }
+        let is_stale =
+            |(stream, version): &&(StreamId, i64)| self.facts.versions.get(stream) != Some(version);
+        let stale: Vec<_> = unit.expected.iter().filter(is_stale).cloned().collect();
+        if !stale.is_empty() {
+            return Err(Rejection::Stale(stale));
+        }
+        if unit.claims.keys().any(|key| self.facts.taken_keys.contains(key) && !unit.releases.contains(key)) {
+            return Err(Error::KeyTaken.into());
+        }
+        Ok(())
+    }
+
+    async fn run_late_commands(&self, unit: &Submission) -> Result<LateResults, Error> {
+        let (mut meters, mut events) = LateResults::default();
+        for late in &unit.late {
+            let stream = &late.envelope.stream;
+            let (mut version, mut meter) = match meters.remove(stream) {
+                Some(used_already) => used_already,
+                None => (self.facts.versions.get(stream).zip(self.meters.get(stream)))
+                    .map(|(version, meter)| (*version, Meter::clone(meter)))
+                    .ok_or_else(|| Error::Corrupt(format!("the meter {} could not be loaded", stream.id)))?,
+            };
+            let sink = EventSink::default();
+            meter
+                .handle(MeterCommand { metering: late.metering.clone(), now: self.time }, &(), &sink)
+                .await?;
+            for event in sink.collect().await {
+                version += 1;
+                events.push((Draft::new(late.envelope.clone(), version, &event)?, event));
+            }
+            meters.insert(stream.clone(), (version, meter));
+        }
+        Ok((meters, events))
+    }
+
+    fn advance(&mut self, stream: StreamId, result: Versioned) {
+        self.facts.versions.insert(stream.clone(), result.version);
+        self.results.insert(stream, result);
+    }
+}
+
+/// The meters that one unit changed, with their versions, and the events that changed them.
+type LateResults = (BTreeMap<StreamId, (i64, Meter)>, Vec<(Draft, procura_domain::MeterEvent)>);

@@ -1,0 +1,163 @@
+//! One batch's transaction, and what to do when it fails.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use opentelemetry::metrics::Histogram;
+use procura_domain::Meter;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{Executor, PgConnection};
+use tokio::time::timeout;
+
+use super::batch::{Batch, Facts};
+use super::{Outcome, sql};
+use crate::loader::{Loader, SNAPSHOT_EVERY};
+use crate::stream::StreamId;
+use crate::unit::Submission;
+use crate::{Clock, Error, StoreOptions};
+
+const PATIENCE: Duration = Duration::from_secs(15);
+
+enum Failure {
+    /// PostgreSQL refused a value. Nothing was committed.
+    BadData,
+    /// Nothing was committed.
+    BeforeCommit(Error),
+    DuringCommit,
+}
+
+impl From<sqlx::Error> for Failure {
+    fn from(error: sqlx::Error) -> Self {
+        let code = error.as_database_error().and_then(|error| error.code());
+        // The classes of data exceptions, constraint violations and exceeded limits.
+        if code.is_some_and(|code| ["22", "23", "54"].iter().any(|class| code.starts_with(class))) {
+            Self::BadData
+        } else {
+            Self::BeforeCommit(error.into())
+        }
+    }
+}
+
+pub(super) struct Committer {
+    address: PgConnectOptions,
+    /// Dropped after any failure, which rolls back whatever it had begun.
+    connection: Option<PgConnection>,
+    loader: Loader,
+    clock: Clock,
+    duration: Histogram<f64>,
+    batch_size: Histogram<u64>,
+}
+
+impl Committer {
+    pub fn new(address: PgConnectOptions, loader: Loader, options: &StoreOptions) -> Self {
+        let duration = (options.meter.f64_histogram("procura.append.duration").with_unit("s"))
+            .with_description("Time to commit one batch")
+            .with_boundaries(vec![0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.0])
+            .build();
+        let batch_size = (options.meter.u64_histogram("procura.append.batch_size"))
+            .with_description("Units of work in one batch")
+            .with_boundaries(vec![1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
+            .build();
+        Self { address, connection: None, loader, clock: options.clock.clone(), duration, batch_size }
+    }
+
+    /// One outcome for each unit.
+    pub async fn commit(&mut self, units: &[&Submission]) -> Vec<Outcome> {
+        let started = Instant::now();
+        let was_connected = self.connection.is_some();
+        let mut attempt = self.attempt(units).await;
+        // The connection may just have outlived a restart of the database.
+        if was_connected && matches!(attempt, Err(Failure::BeforeCommit(_))) && started.elapsed() < PATIENCE {
+            attempt = self.attempt(units).await;
+        }
+        self.duration.record(started.elapsed().as_secs_f64(), &[]);
+        self.batch_size.record(units.len() as u64, &[]);
+        let error = match attempt {
+            Ok(outcomes) => return outcomes,
+            Err(Failure::BadData) if units.len() > 1 => return self.commit_one_by_one(units).await,
+            Err(Failure::BadData) => Error::Unstorable("the database refused it"),
+            Err(Failure::BeforeCommit(error)) => error,
+            Err(Failure::DuringCommit) => Error::OutcomeUnknown,
+        };
+        tracing::error!(%error, units = units.len(), "a batch failed");
+        // After a failover the log may even be shorter than we knew it.
+        self.loader.cache.clear();
+        vec![Err(error.into()); units.len()]
+    }
+
+    async fn commit_one_by_one(&mut self, units: &[&Submission]) -> Vec<Outcome> {
+        let mut outcomes = Vec::new();
+        for unit in units {
+            outcomes.extend(Box::pin(self.commit(&[unit])).await);
+        }
+        outcomes
+    }
+
+    async fn attempt(&mut self, units: &[&Submission]) -> Result<Vec<Outcome>, Failure> {
+        let mut connection = match self.connection.take() {
+            Some(connection) => connection,
+            None => {
+                self.loader.cache.clear();
+                sql::connect(&self.address).await?
+            }
+        };
+        let timed_out = |_| Failure::BeforeCommit(Error::Unavailable("it did not answer in time".to_owned()));
+        let (batch, outcomes) =
+            timeout(PATIENCE, self.write(&mut connection, units)).await.map_err(timed_out)??;
+        if !matches!(timeout(PATIENCE, connection.execute("COMMIT")).await, Ok(Ok(_))) {
+            return Err(Failure::DuringCommit);
+        }
+        self.connection = Some(connection);
+        batch.results.into_iter().for_each(|(stream, result)| self.loader.cache.put(stream, result));
+        Ok(outcomes)
+    }
+
+    async fn write<'a>(
+        &self,
+        connection: &mut PgConnection,
+        units: &[&'a Submission],
+    ) -> Result<(Batch<'a>, Vec<Outcome>), Failure> {
+        let (head, head_time) = sql::begin_and_lock(connection).await?;
+        let facts = sql::facts(connection, units).await?;
+        let meters = self.meters(units, &facts).await.map_err(Failure::BeforeCommit)?;
+        let mut batch = Batch::new(head, head_time.max(self.clock.now()), facts, meters);
+        let mut outcomes = Vec::with_capacity(units.len());
+        for unit in units {
+            outcomes.push(batch.admit(unit).await);
+        }
+        sql::write(connection, &batch).await?;
+        Ok((batch, outcomes))
+    }
+
+    /// Nobody else can append while we hold the lock, so a meter loaded now is the true one.
+    async fn meters(
+        &self,
+        units: &[&Submission],
+        facts: &Facts,
+    ) -> Result<HashMap<StreamId, Arc<Meter>>, Error> {
+        let mut meters = HashMap::new();
+        for late in units.iter().flat_map(|unit| &unit.late) {
+            let stream = &late.envelope.stream;
+            let Some(&version) = facts.versions.get(stream).filter(|_| !meters.contains_key(stream)) else {
+                continue;
+            };
+            let newer = (late.known.version != version).then(|| self.loader.cache.get(stream)).flatten();
+            let known = newer.unwrap_or_else(|| late.known.clone());
+            let current = match version - known.version {
+                0 => Ok(known),
+                1..=SNAPSHOT_EVERY => self.loader.catch_up::<Meter>(stream, known).await,
+                _ => self.loader.latest::<Meter>(stream).await,
+            };
+            match current {
+                Ok(current) if current.version == version => {
+                    drop(meters.insert(stream.clone(), current.state()?))
+                }
+                // Only the units that need this meter fail.
+                Ok(_) | Err(Error::Corrupt(_)) => {}
+                Err(error) => return Err(error),
+            }
+        }
+        Ok(meters)
+    }
+}

@@ -1,0 +1,97 @@
+//! Group commit: one task commits all waiting units in one transaction.
+
+mod batch;
+mod committer;
+mod sql;
+
+use std::sync::Arc;
+
+use procura_domain::MeterEvent;
+use sqlx::postgres::PgConnectOptions;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tracing::Instrument;
+
+use self::committer::Committer;
+pub(crate) use self::sql::{stale_streams, write_snapshots};
+use crate::loader::Loader;
+use crate::stream::StreamId;
+use crate::unit::{Envelope, Submission};
+use crate::{Error, StoreOptions};
+
+/// What a waiting unit counts for at least: its request is held in memory too.
+const MIN_UNIT_BYTES: u32 = 8 << 10;
+const MAX_UNIT_BYTES: u32 = 16 << 20;
+const MAX_BATCH_UNITS: usize = 512;
+
+/// An event that has all but its position and time.
+#[derive(Clone)]
+pub(crate) struct Draft {
+    pub envelope: Envelope,
+    pub sequence: i64,
+    pub event_type: &'static str,
+    pub version: String,
+    pub payload: String,
+}
+
+/// A meter's event, as committed.
+#[derive(Clone, Debug)]
+pub struct Metered {
+    pub position: i64,
+    pub event: MeterEvent,
+}
+
+#[derive(Clone)]
+pub(crate) enum Rejection {
+    /// These streams are no longer at the versions read; the command can run again.
+    Stale(Vec<(StreamId, i64)>),
+    Failed(Error),
+}
+
+impl From<Error> for Rejection {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+type Outcome = Result<Vec<Metered>, Rejection>;
+
+struct Waiting {
+    submission: Submission,
+    reply: oneshot::Sender<Outcome>,
+    _room: OwnedSemaphorePermit,
+}
+
+pub(crate) struct Appender {
+    queue: mpsc::UnboundedSender<Waiting>,
+    /// Bounds the queue, in bytes.
+    room: Arc<Semaphore>,
+}
+
+impl Appender {
+    /// The task ends when the store is dropped and the queue is empty.
+    pub fn start(address: PgConnectOptions, loader: Loader, options: &StoreOptions) -> Self {
+        let (queue, mut waiting) = mpsc::unbounded_channel();
+        let mut committer = Committer::new(address, loader, options);
+        tokio::spawn(async move {
+            let mut batch = Vec::new();
+            while waiting.recv_many(&mut batch, MAX_BATCH_UNITS).await > 0 {
+                let submissions: Vec<_> = batch.iter().map(|unit: &Waiting| &unit.submission).collect();
+                let outcomes = committer.commit(&submissions).await;
+                for (unit, outcome) in batch.drain(..).zip(outcomes) {
+                    // A caller who has gone away needs no answer.
+                    let _ = unit.reply.send(outcome);
+                }
+            }
+        });
+        Self { queue, room: Arc::new(Semaphore::new(options.queue_bytes as usize)) }
+    }
+
+    pub async fn append(&self, submission: Submission) -> Outcome {
+        let bytes = u32::try_from(submission.bytes()).ok().filter(|bytes| *bytes <= MAX_UNIT_BYTES);
+        let bytes = bytes.ok_or(Error::Unstorable("it is too large"))?.max(MIN_UNIT_BYTES);
+        let room = self.room.clone().try_acquire_many_owned(bytes).map_err(|_| Error::Busy)?;
+        let (reply, outcome) = oneshot::channel();
+        self.queue.send(Waiting { submission, reply, _room: room }).map_err(|_| Error::Busy)?;
+        outcome.instrument(tracing::info_span!("append")).await.map_err(|_| Error::OutcomeUnknown)?
+    }
+}

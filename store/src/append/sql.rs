@@ -1,0 +1,167 @@
+//! The statements of the append transaction.
+
+use std::collections::{BTreeSet, HashSet};
+
+use procura_domain::DateTime;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{Executor, PgConnection, PgPool, Row};
+use uuid::Uuid;
+
+use super::Draft;
+use super::batch::{Batch, Facts};
+use crate::cache::Versioned;
+use crate::loader::SNAPSHOT_EVERY;
+use crate::stream::StreamId;
+use crate::unit::Submission;
+
+macro_rules! versions {
+    () => {
+        "ARRAY(
+            SELECT coalesce(
+                (SELECT max(sequence) FROM events WHERE aggregate_type = s.kind AND aggregate_id = s.id), 0)
+            FROM unnest($1::text[], $2::text[]) WITH ORDINALITY s(kind, id, n) ORDER BY n)"
+    };
+}
+
+/// Every statement here goes by index. Planning each anew costs more than running it, and a plan
+/// made while the tables were small must not scan them once they are large.
+pub(super) async fn connect(address: &PgConnectOptions) -> sqlx::Result<PgConnection> {
+    let mut connection = crate::store::connect(address).await?;
+    let settings = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off;
+                    SET idle_in_transaction_session_timeout = '10s'";
+    connection.execute(settings).await?;
+    Ok(connection)
+}
+
+pub(super) async fn begin_and_lock(connection: &mut PgConnection) -> sqlx::Result<(i64, DateTime)> {
+    let rows =
+        connection.fetch_all("BEGIN; SELECT position, time FROM log_head WHERE is_head FOR UPDATE").await?;
+    let head = rows.first().ok_or(sqlx::Error::RowNotFound)?;
+    Ok((head.try_get(0)?, head.try_get(1)?))
+}
+
+pub(super) async fn facts(connection: &mut PgConnection, units: &[&Submission]) -> sqlx::Result<Facts> {
+    let read = units.iter().flat_map(|unit| &unit.expected).map(|(stream, _)| stream);
+    let metered = units.iter().flat_map(|unit| &unit.late).map(|late| &late.envelope.stream);
+    let streams: BTreeSet<_> = read.chain(metered).collect();
+    let (kinds, ids): (Vec<_>, Vec<_>) = streams.iter().map(|stream| (stream.kind, &*stream.id)).unzip();
+    let (versions, taken_keys, burnt): (Vec<i64>, Vec<String>, Vec<Uuid>) = sqlx::query_as(concat!(
+        "SELECT ",
+        versions!(),
+        ", ARRAY(SELECT key FROM unique_keys WHERE key = ANY($3)),
+           ARRAY(SELECT digest FROM one_time_values WHERE digest = ANY($4))"
+    ))
+    .bind(kinds)
+    .bind(ids)
+    .bind(units.iter().flat_map(|unit| unit.claims.keys()).map(String::as_str).collect::<Vec<_>>())
+    .bind(units.iter().flat_map(|unit| unit.burns.keys()).copied().collect::<Vec<_>>())
+    .fetch_one(connection)
+    .await?;
+    Ok(Facts {
+        versions: streams.into_iter().cloned().zip(versions).collect(),
+        taken_keys: HashSet::from_iter(taken_keys),
+        burnt: HashSet::from_iter(burnt),
+    })
+}
+
+pub(crate) async fn stale_streams(
+    pool: &PgPool,
+    expected: &[(StreamId, i64)],
+) -> sqlx::Result<Vec<(StreamId, i64)>> {
+    if expected.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (kinds, ids): (Vec<_>, Vec<_>) =
+        expected.iter().map(|(stream, _)| (stream.kind, &*stream.id)).unzip();
+    let query = sqlx::query_scalar(concat!("SELECT ", versions!())).bind(kinds).bind(ids);
+    let versions: Vec<i64> = query.fetch_one(pool).await?;
+    Ok(expected
+        .iter()
+        .zip(versions)
+        .filter(|(read, now)| read.1 != *now)
+        .map(|(read, _)| read.clone())
+        .collect())
+}
+
+pub(super) async fn write(connection: &mut PgConnection, batch: &Batch<'_>) -> sqlx::Result<()> {
+    if !batch.keys.is_empty() {
+        let (keys, owners): (Vec<&str>, Vec<Option<&str>>) =
+            batch.keys.iter().map(|(key, owner)| (*key, *owner)).unzip();
+        let sql = "WITH changes AS (SELECT * FROM unnest($1::text[], $2::text[]) c(key, owner)),
+                   released AS (DELETE FROM unique_keys WHERE key = ANY(ARRAY(SELECT key FROM changes WHERE owner IS NULL)))
+                   INSERT INTO unique_keys SELECT * FROM changes WHERE owner IS NOT NULL
+                   ON CONFLICT (key) DO UPDATE SET owner = excluded.owner";
+        sqlx::query(sql).bind(keys).bind(owners).execute(&mut *connection).await?;
+    }
+    for secret in &batch.secrets {
+        secret.apply(&mut *connection).await?;
+    }
+    write_snapshots(connection, &batch.snapshots_due()).await?;
+    if batch.events.is_empty() && batch.burns.is_empty() {
+        Ok(())
+    } else {
+        write_events(connection, batch).await
+    }
+}
+
+async fn write_events(connection: &mut PgConnection, batch: &Batch<'_>) -> sqlx::Result<()> {
+    fn column<'a, T>(batch: &'a Batch<'_>, value: impl Fn(&'a Draft) -> T) -> Vec<T> {
+        batch.events.iter().map(|draft| value(draft)).collect()
+    }
+
+    let (digests, expiries): (Vec<_>, Vec<_>) = batch.burns.iter().copied().unzip();
+    sqlx::query(
+        "WITH appended AS (
+            INSERT INTO events
+            SELECT kind, id, sequence, type, version, payload::json, metadata::json, $1 + n, $3, tenant, personal
+            FROM unnest($4::text[], $5::text[], $6::bigint[], $7::text[], $8::text[], $9::text[], $10::text[],
+                        $11::text[], $12::text[])
+                 WITH ORDINALITY e(kind, id, sequence, type, version, payload, metadata, tenant, personal, n)),
+         burnt AS (INSERT INTO one_time_values SELECT * FROM unnest($13::uuid[], $14::timestamptz[]))
+         UPDATE log_head SET position = $2, time = $3 WHERE is_head AND $2 > $1
+         RETURNING pg_notify('procura_log', '')",
+    )
+    .bind(batch.head)
+    .bind(batch.position())
+    .bind(batch.time)
+    .bind(column(batch, |draft| draft.envelope.stream.kind))
+    .bind(column(batch, |draft| &*draft.envelope.stream.id))
+    .bind(column(batch, |draft| draft.sequence))
+    .bind(column(batch, |draft| draft.event_type))
+    .bind(column(batch, |draft| draft.version.as_str()))
+    .bind(column(batch, |draft| draft.payload.as_str()))
+    .bind(column(batch, |draft| draft.envelope.metadata.as_str()))
+    .bind(column(batch, |draft| draft.envelope.tenant.as_str()))
+    .bind(column(batch, |draft| draft.envelope.personal.as_deref()))
+    .bind(digests)
+    .bind(expiries)
+    .execute(connection)
+    .await
+    .map(drop)
+}
+
+pub(crate) async fn write_snapshots(
+    connection: &mut PgConnection,
+    states: &[(&StreamId, &Versioned)],
+) -> sqlx::Result<()> {
+    if states.is_empty() {
+        return Ok(());
+    }
+    let payloads: Result<Vec<_>, _> = states.iter().map(|(_, state)| state.to_json()).collect();
+    sqlx::query(
+        "INSERT INTO snapshots
+         SELECT kind, id, version, version / $5, payload::json
+         FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[]) s(kind, id, version, payload)
+         ON CONFLICT (aggregate_type, aggregate_id) DO UPDATE SET
+            last_sequence = excluded.last_sequence, current_snapshot = excluded.current_snapshot,
+            payload = excluded.payload",
+    )
+    .bind(states.iter().map(|(stream, _)| stream.kind).collect::<Vec<_>>())
+    .bind(states.iter().map(|(stream, _)| &*stream.id).collect::<Vec<_>>())
+    .bind(states.iter().map(|(_, state)| state.version).collect::<Vec<_>>())
+    .bind(payloads.map_err(|error| sqlx::Error::Encode(error.into()))?)
+    .bind(SNAPSHOT_EVERY)
+    .execute(connection)
+    .await
+    .map(drop)
+}

@@ -1,0 +1,146 @@
+use std::sync::Arc;
+use std::time::Duration;
+
+use procura_domain::{DateTime, TenantId};
+use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
+
+use crate::append::Appender;
+use crate::cache::Cache;
+use crate::loader::Loader;
+use crate::{Clock, Error, MasterKey, Upcasters};
+
+/// A commit must be durable, and must see what was committed before its lock was granted. A frozen replica
+/// must not keep its locks.
+const SESSION_SETTINGS: &str = "
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
+    SET default_transaction_isolation = 'read committed';
+    SET idle_in_transaction_session_timeout = '60s';
+    SET jit = off";
+
+#[derive(Clone)]
+pub struct StoreOptions {
+    pub master_key: MasterKey,
+    pub clock: Clock,
+    pub upcasters: Upcasters,
+    pub meter: opentelemetry::metrics::Meter,
+    pub max_connections: u32,
+    pub cache_bytes: u64,
+    /// How much may wait to be appended before commands are refused.
+    pub queue_bytes: u32,
+}
+
+impl StoreOptions {
+    pub fn new(master_key: MasterKey) -> Self {
+        Self {
+            master_key,
+            clock: Clock::default(),
+            upcasters: Upcasters::default(),
+            meter: opentelemetry::global::meter("procura"),
+            max_connections: 20,
+            cache_bytes: 24 << 20,
+            queue_bytes: 32 << 20,
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum OpenError {
+    #[error("cannot connect to PostgreSQL: {0}")]
+    Connect(#[from] sqlx::Error),
+    #[error("cannot migrate the database: {0}")]
+    Migrate(#[from] sqlx::migrate::MigrateError),
+    #[error("the database's encoding must be UTF8, not {0}")]
+    Encoding(String),
+    #[error(
+        "this database was set up with another master key; give every replica the same PROCURA_MASTER_KEY"
+    )]
+    WrongMasterKey,
+    #[error(transparent)]
+    Store(#[from] Error),
+}
+
+#[derive(Clone)]
+pub struct Store(pub(crate) Arc<Shared>);
+
+pub(crate) struct Shared {
+    pub pool: PgPool,
+    pub loader: Loader,
+    pub appender: Appender,
+    pub options: StoreOptions,
+}
+
+impl Store {
+    /// Connects, migrates, and starts this process's appender.
+    pub async fn open(database_url: &str, options: StoreOptions) -> Result<Self, OpenError> {
+        let address =
+            database_url.parse::<PgConnectOptions>()?.application_name("procura").disable_statement_logging();
+        let mut connection = connect(&address).await?;
+        let encoding: String = sqlx::query_scalar("SHOW server_encoding").fetch_one(&mut connection).await?;
+        if encoding != "UTF8" {
+            return Err(OpenError::Encoding(encoding));
+        }
+        procura_migrations::run(&mut connection).await?;
+        connection.close().await?;
+
+        let cache = Cache::new(options.cache_bytes);
+        let loader_on = |pool| Loader::new(pool, options.upcasters.clone(), cache.clone());
+        // The appender loads while it holds the log's lock, so it must never queue for the requests' pool.
+        let appender = Appender::start(address.clone(), loader_on(pool(&address, 1)), &options);
+        let pool = pool(&address, options.max_connections);
+        let store = Self(Arc::new(Shared { loader: loader_on(pool.clone()), pool, appender, options }));
+        match store.secret_or_insert(&TenantId::instance(), "master-key-check", b"").await {
+            Err(Error::Corrupt(_)) => Err(OpenError::WrongMasterKey),
+            checked => Ok(checked.map(|_| store)?),
+        }
+    }
+
+    /// For the read models, which live in the same database.
+    pub fn pool(&self) -> &PgPool {
+        &self.0.pool
+    }
+
+    pub fn now(&self) -> DateTime {
+        self.0.options.clock.now()
+    }
+
+    pub fn master_key(&self) -> &MasterKey {
+        &self.0.options.master_key
+    }
+
+    pub fn upcasters(&self) -> &Upcasters {
+        &self.0.options.upcasters
+    }
+
+    pub fn meter(&self) -> &opentelemetry::metrics::Meter {
+        &self.0.options.meter
+    }
+
+    pub async fn close(&self) {
+        self.0.pool.close().await;
+    }
+}
+
+pub(crate) async fn connect(address: &PgConnectOptions) -> sqlx::Result<PgConnection> {
+    let connecting = tokio::time::timeout(Duration::from_secs(10), address.connect());
+    let mut connection = connecting.await.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
+    connection.execute(SESSION_SETTINGS).await?;
+    Ok(connection)
+}
+
+fn pool(address: &PgConnectOptions, size: u32) -> PgPool {
+    PgPoolOptions::new()
+        .max_connections(size)
+        .acquire_timeout(Duration::from_secs(5))
+        .test_before_acquire(false)
+        // A connection that was in use a moment ago is spared the round trip.
+        .before_acquire(|connection, meta| {
+            Box::pin(async move {
+                Ok(meta.idle_for < Duration::from_millis(20) || connection.ping().await.is_ok())
+            })
+        })
+        .after_connect(|connection, _| {
+            Box::pin(async move { connection.execute(SESSION_SETTINGS).await.map(drop) })
+        })
+        .connect_lazy_with(address.clone())
+}
