@@ -1,1 +1,28 @@
-//! Procura's use cases, shared by every protocol.
+//! What can be done to Procura's aggregates, each written once for every protocol, door and worker.
+//!
+//! A command takes a [`Unit`](procura_store::Unit), reads and writes through it, and has no other effect.
+
+pub mod agents;
+pub mod catalogue;
+pub mod people;
+mod schemas;
+
+use procura_domain::{Entity, Matrix, Refusal, ServerMode, Thing};
+use procura_store::{Result, Unit};
+pub use schemas::Schemas;
+use std::sync::Arc;
+
+/// The operator's choices that bear on commands.
+#[derive(Clone, Debug, Default)]
+pub struct Rules {
+    pub mode: ServerMode,
+    pub matrix: Matrix,
+}
+
+pub fn new_id<Id: From<[u8; 16]>>() -> Id {
+    rand::random::<[u8; 16]>().into()
+}
+
+pub async fn require<A: Entity>(unit: &Unit, id: &A::Id, thing: Thing) -> Result<Arc<A>> {
+    Ok(unit.find::<A>(id).await?.ok_or(Refusal::NotFound(thing))?)
+}

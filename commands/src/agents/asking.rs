@@ -1,0 +1,187 @@
+//! The one way in which an agent asks for access: policy grants it at once, or a person is asked.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use procura_domain::{
+    Actor, AgentCommand, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalRequest, ApprovalStatus,
+    Ask, Chain, Channel, Email, Host, HostCommand, Membership, Mode, Personal, Purpose, Refusal, Standing,
+    Tenant, UserId,
+};
+use procura_store::{Result, Unit};
+
+use super::ending::update;
+use super::{UserCode, chain, expire_approval, settle, standing};
+use crate::{Rules, new_id};
+
+const MAX_ASKS: usize = 200;
+/// Keeps one agent from flooding a person's inbox.
+const MAX_OPEN_APPROVALS: usize = 10;
+
+#[derive(Clone, Debug, Default)]
+pub struct Petition {
+    pub asks: Vec<Ask>,
+    pub reason: Option<String>,
+    pub binding_message: Option<String>,
+    pub preferred_channel: Option<Channel>,
+    pub login_hint: Option<String>,
+    /// Ask a person even where policy would grant it.
+    pub force_approval: bool,
+}
+
+/// The agent after asking, and the approval that it waits for, if any.
+pub struct Asked {
+    pub chain: Chain,
+    pub approval: Option<Arc<Approval>>,
+}
+
+impl Petition {
+    pub(super) fn validate(&self, tenant: &Tenant) -> Result<(), Refusal> {
+        Refusal::unless(
+            self.asks.len() <= MAX_ASKS,
+            format_args!("ask for at most {MAX_ASKS} capabilities at once"),
+        )?;
+        tenant.require_known(self.asks.iter().map(|ask| &ask.capability))?;
+        let mut names = BTreeSet::new();
+        for Ask { capability, terms } in &self.asks {
+            Refusal::unless(names.insert(capability), format_args!("{capability} is asked for twice"))?;
+            terms.limits.validate()?;
+        }
+        self.personal().validate()
+    }
+
+    fn personal(&self) -> Personal {
+        Personal {
+            binding_message: self.binding_message.clone(),
+            ..Personal::because(self.reason.as_deref())
+        }
+    }
+}
+
+/// For an active agent. What it already holds is left as it is.
+pub async fn request_capabilities(
+    unit: &Unit,
+    rules: &Rules,
+    chain: Chain,
+    petition: &Petition,
+) -> Result<Asked> {
+    Refusal::unless(!petition.asks.is_empty(), "capabilities must name at least one capability")?;
+    petition.validate(&chain.tenant)?;
+    let asks: Vec<_> =
+        petition.asks.iter().filter(|ask| !chain.already_holds(ask, unit.now())).cloned().collect();
+    if asks.is_empty() {
+        return Err(Refusal::AlreadyGranted.into());
+    }
+    let open = chain.agent.open_approvals();
+    for id in &open {
+        let approval = unit.state::<Approval>(id).await?;
+        let is_awaited = asks.iter().all(|ask| chain.agent.awaits(&ask.capability, id));
+        if is_awaited
+            && approval.request.asks == asks
+            && approval.status_at(unit.now()) == ApprovalStatus::Pending
+        {
+            return Ok(Asked { chain, approval: Some(approval) });
+        }
+    }
+    if open.len() >= MAX_OPEN_APPROVALS {
+        return Err(Refusal::conflict("this agent has too many requests waiting for approval").into());
+    }
+    ask(unit, rules, chain, Purpose::Escalation, &Petition { asks, ..petition.clone() }).await
+}
+
+/// An expired agent starts again from its baseline. An active one is left alone.
+pub async fn reactivate(unit: &Unit, rules: &Rules, id: &AgentId) -> Result<Asked> {
+    if let Some(awaited) = &chain(unit, id).await?.agent.awaiting {
+        expire_approval(unit, awaited).await?;
+    }
+    let before = chain(unit, id).await?;
+    let standing = standing(unit, &before).await?;
+    if !matches!(standing, Standing::Expired(_)) {
+        standing.require_active()?;
+        return Ok(Asked { chain: before, approval: None });
+    }
+    let petition = Petition { asks: before.baseline(), ..Petition::default() };
+    settle(unit, id).await?;
+    update(unit, id, AgentCommand::Decay).await?;
+    ask(unit, rules, chain(unit, id).await?, Purpose::Reactivation, &petition).await
+}
+
+/// Asks a person to take over an autonomous agent's host.
+pub async fn claim(unit: &Unit, chain: Chain, petition: &Petition) -> Result<Asked> {
+    Refusal::unless(chain.agent.mode() == Mode::Autonomous, "only an autonomous agent can be claimed")?;
+    standing(unit, &chain).await?.require_active()?;
+    if chain.host.sponsor.is_some() {
+        return Err(Refusal::conflict("this agent's host is already linked to a user").into());
+    }
+    Ok(Asked { approval: Some(open_approval(unit, &chain, Purpose::Claim, petition).await?), chain })
+}
+
+pub(super) async fn ask(
+    unit: &Unit,
+    rules: &Rules,
+    asker: Chain,
+    purpose: Purpose,
+    petition: &Petition,
+) -> Result<Asked> {
+    let (id, activates) = (asker.agent.id(), purpose != Purpose::Escalation);
+    let approval = if !petition.force_approval && asker.approves_by_policy(&petition.asks, rules.mode) {
+        if activates {
+            unit.execute::<Host>(asker.agent.host_id(), HostCommand::Activate { vetted: false }).await?;
+            update(unit, id, AgentCommand::Activate(asker.activation(unit.now()))).await?;
+        }
+        let grant = |ask| asker.grant(new_id(), ask, Actor::system(), None, unit.now());
+        update(unit, id, AgentCommand::Grant(petition.asks.iter().map(grant).collect::<Result<_, _>>()?))
+            .await?;
+        None
+    } else {
+        let approval = open_approval(unit, &asker, purpose, petition).await?;
+        let approval_id = approval.request.id.clone();
+        if activates {
+            update(unit, id, AgentCommand::AwaitActivation(approval_id.clone())).await?;
+        }
+        let capabilities = petition.asks.iter().map(|ask| ask.capability.clone()).collect();
+        update(unit, id, AgentCommand::Request { approval_id, capabilities }).await?;
+        Some(approval)
+    };
+    Ok(Asked { chain: chain(unit, id).await?, approval })
+}
+
+async fn open_approval(
+    unit: &Unit,
+    asker: &Chain,
+    purpose: Purpose,
+    petition: &Petition,
+) -> Result<Arc<Approval>> {
+    let (id, key) = (new_id::<ApprovalId>(), unit.store().master_key());
+    let linked = asker.host.sponsor.as_ref().map(|sponsor| sponsor.user_id.clone());
+    // The choice never depends on whether the hint names a real user, or it would give that away.
+    let notifies = match petition.preferred_channel {
+        Some(Channel::DeviceCode) => false,
+        Some(Channel::Notification) => linked.is_some() || petition.login_hint.is_some(),
+        None => petition.login_hint.is_some(),
+    };
+    let user_id = match (linked, &petition.login_hint) {
+        (None, Some(hint)) if notifies => hinted_member(unit, hint).await?,
+        (linked, _) => linked,
+    };
+    let request = ApprovalRequest {
+        id: id.clone(),
+        agent_id: asker.agent.id().clone(),
+        host_id: asker.agent.host_id().clone(),
+        mode: asker.agent.mode(),
+        purpose,
+        asks: petition.asks.clone(),
+        channel: if notifies { Channel::Notification } else { Channel::DeviceCode },
+        user_id,
+        code_digest: UserCode::of(key, &id).digest(key),
+        at: unit.now(),
+        expires_at: asker.tenant.settings.lifetimes.approval_seconds.after(unit.now()),
+    };
+    unit.execute_with::<Approval>(&id, ApprovalCommand::Request(Box::new(request)), petition.personal()).await
+}
+
+async fn hinted_member(unit: &Unit, hint: &str) -> Result<Option<UserId>> {
+    let Ok(email) = hint.parse::<Email>() else { return Ok(None) };
+    let Some(user) = unit.instance().owner::<UserId>(&email.key()).await? else { return Ok(None) };
+    Ok(unit.find::<Membership>(&(&user).into()).await?.map(|_| user))
+}

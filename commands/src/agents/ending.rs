@@ -1,0 +1,84 @@
+//! Revoking, and recording what clocks and parents have already decided.
+
+use std::sync::Arc;
+
+use procura_domain::{
+    Agent, AgentCommand, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalStatus, CapabilityName,
+    Cause, Chain, CredentialKind, Entity, KeySource, Membership, MembershipCommand, Personal, PrincipalId,
+    Refusal, Standing,
+};
+use procura_store::{Result, Unit};
+
+use super::{chain, standing};
+use crate::people::credentials;
+
+pub async fn revoke(unit: &Unit, id: &AgentId, reason: Option<&str>) -> Result<Arc<Agent>> {
+    update_with(unit, id, AgentCommand::Revoke(Cause::Requested), Personal::because(reason)).await
+}
+
+pub async fn revoke_grant(unit: &Unit, id: &AgentId, capability: &CapabilityName) -> Result<Arc<Agent>> {
+    update(unit, id, AgentCommand::RevokeGrant(capability.clone())).await
+}
+
+pub async fn rotate_key(unit: &Unit, chain: &Chain, key: KeySource) -> Result<Standing> {
+    let standing = standing(unit, chain).await?;
+    if standing.status().is_final() {
+        standing.require_active()?;
+    }
+    let is_first_again =
+        chain.agent.registration.key.as_ref() == Some(&key) && chain.agent.key.as_ref() != Some(&key);
+    Refusal::unless(!is_first_again, "this key was retired")?;
+    update(unit, chain.agent.id(), AgentCommand::RotateKey(key)).await?;
+    Ok(standing)
+}
+
+/// Brings an agent's recorded status up to its real one. Decisions never wait for this.
+pub async fn settle(unit: &Unit, id: &AgentId) -> Result<()> {
+    if unit.find::<Agent>(id).await?.is_none() {
+        return Ok(());
+    }
+    let (chain, now) = (chain(unit, id).await?, unit.now());
+    let standing = standing(unit, &chain).await?;
+    let command = match standing {
+        Standing::Pending if chain.agent.registration.abandon_at <= now => AgentCommand::Abandon,
+        _ => AgentCommand::Settle { standing, host_user: chain.host.about().user_id, now },
+    };
+    update(unit, id, command).await.map(drop)
+}
+
+/// Does nothing to an approval that still has time, or has been decided.
+pub async fn expire_approval(unit: &Unit, id: &ApprovalId) -> Result<()> {
+    let approval = unit.execute::<Approval>(id, ApprovalCommand::Expire { now: unit.now() }).await?;
+    let agent = &approval.request.agent_id;
+    if approval.status == ApprovalStatus::Expired && unit.find::<Agent>(agent).await?.is_some() {
+        update(unit, agent, AgentCommand::Lapse(id.clone())).await?;
+    }
+    Ok(())
+}
+
+pub(super) async fn update(unit: &Unit, id: &AgentId, command: AgentCommand) -> Result<Arc<Agent>> {
+    update_with(unit, id, command, Personal::default()).await
+}
+
+/// Runs a command on an agent, and closes whatever that leaves without a purpose.
+async fn update_with(
+    unit: &Unit,
+    id: &AgentId,
+    command: AgentCommand,
+    personal: Personal,
+) -> Result<Arc<Agent>> {
+    let before = unit.state::<Agent>(id).await?;
+    let after = unit.execute_with::<Agent>(id, command, personal).await?;
+    let orphans: Vec<_> =
+        before.open_approvals().difference(&after.open_approvals()).copied().cloned().collect();
+    for orphan in &orphans {
+        unit.execute::<Approval>(orphan, ApprovalCommand::Withdraw).await?;
+    }
+    // An agent is a member only once it has been given an API key.
+    let principal = PrincipalId::from(id);
+    if after.status.is_final() && unit.find::<Membership>(&principal).await?.is_some() {
+        credentials::revoke_all(unit, CredentialKind::AgentKey, Some(&principal), Cause::AgentEnded).await?;
+        unit.execute::<Membership>(&principal, MembershipCommand::Remove).await?;
+    }
+    Ok(after)
+}

@@ -1,0 +1,202 @@
+//! Users' accounts, which belong to the instance rather than to a tenant.
+
+use std::sync::Arc;
+
+use procura_domain::{
+    Actor, ActorKind, AuthMethod, Cause, CredentialKind, Email, Issue, Membership, MembershipCommand,
+    PasskeyId, Personal, PrincipalId, Refusal, Role, Seconds, TenantId, Thing, User, UserCommand, UserId,
+};
+use procura_store::{Result, Unit};
+
+use super::{PasswordHash, Token, credentials};
+use crate::agents::sponsor_state;
+use crate::{new_id, require};
+
+const BOOTSTRAP_LIFETIME: Seconds = Seconds(15 * 60);
+const SETUP_LIFETIME: Seconds = Seconds(3 * Seconds::DAY.0);
+
+/// The implicit admin is a real user, so that what it approved outlasts a move to authenticated mode.
+pub async fn ensure_local_admin(unit: &Unit) -> Result<()> {
+    let (unit, id) = (unit.instance(), UserId::local());
+    unit.execute_with::<User>(&id, UserCommand::Create(id.clone()), Personal::named(Some("Local admin")))
+        .await?;
+    unit.execute::<User>(&id, UserCommand::SetInstanceAdmin(true)).await.map(drop)
+}
+
+pub async fn is_bootstrap_pending(unit: &Unit) -> Result<bool> {
+    Ok(unit.instance().owners::<UserId>(&User::admins(), 1).await?.is_empty())
+}
+
+/// A link that creates an instance admin. It takes the place of any earlier one.
+pub async fn issue_bootstrap_link(unit: &Unit) -> Result<Token> {
+    issue_single(unit, CredentialKind::BootstrapLink, None, Some(BOOTSTRAP_LIFETIME)).await
+}
+
+/// A link with which a user chooses their password.
+pub async fn issue_setup_link(unit: &Unit, user: &UserId) -> Result<Token> {
+    Refusal::unless(*user != UserId::local(), "the local admin cannot sign in")?;
+    issue_single(unit, CredentialKind::SetupLink, Some(user), Some(SETUP_LIFETIME)).await
+}
+
+pub async fn issue_recovery_key(unit: &Unit, user: &UserId) -> Result<Token> {
+    issue_single(unit, CredentialKind::RecoveryKey, Some(user), None).await
+}
+
+/// Spends a bootstrap link. The new admin also owns the default tenant.
+pub async fn bootstrap(
+    unit: &Unit,
+    link: &Token,
+    email: &Email,
+    name: &str,
+    password: &PasswordHash,
+) -> Result<UserId> {
+    let id = new_id::<UserId>();
+    act_as(unit, &id, AuthMethod::OneTimeLink);
+    spend(unit, link, CredentialKind::BootstrapLink).await?;
+    add(unit, &id, email, name).await?;
+    unit.instance().execute::<User>(&id, UserCommand::SetInstanceAdmin(true)).await?;
+    set_password(unit, &id, password).await?;
+    let command = MembershipCommand::SetRole { principal: (&id).into(), role: Role::Owner };
+    unit.within(&TenantId::main()).execute::<Membership>(&(&id).into(), command).await?;
+    Ok(id)
+}
+
+/// Spends a setup link or a recovery key on a new password.
+pub async fn redeem(
+    unit: &Unit,
+    token: &Token,
+    kind: CredentialKind,
+    password: &PasswordHash,
+) -> Result<(UserId, AuthMethod)> {
+    let holder = credentials::live(unit, token).await?.issue.holder.as_ref().and_then(PrincipalId::user);
+    let user = holder.ok_or(Refusal::Unauthenticated)?;
+    let method =
+        if kind == CredentialKind::RecoveryKey { AuthMethod::RecoveryKey } else { AuthMethod::OneTimeLink };
+    act_as(unit, &user, method);
+    spend(unit, token, kind).await?;
+    set_password(unit, &user, password).await?;
+    // Whoever needs these may have lost their passkeys too, or lost them to someone else.
+    for passkey in unit.instance().state::<User>(&user).await?.passkeys.keys() {
+        remove_passkey(unit, &user, passkey).await?;
+    }
+    Ok((user, method))
+}
+
+pub async fn create(unit: &Unit, email: &Email, name: &str) -> Result<(Arc<User>, Token)> {
+    let id = new_id::<UserId>();
+    Ok((add(unit, &id, email, name).await?, issue_setup_link(unit, &id).await?))
+}
+
+pub async fn find_by_email(unit: &Unit, email: &Email) -> Result<Option<UserId>> {
+    unit.instance().owner(&email.key()).await
+}
+
+/// Signs the user out everywhere.
+pub async fn set_password(unit: &Unit, user: &UserId, password: &PasswordHash) -> Result<()> {
+    let unit = unit.instance();
+    unit.execute::<User>(user, UserCommand::SetPassword).await?;
+    unit.set_secret(&password_secret(user), Some(&password.0), None)?;
+    credentials::revoke_all(&unit, CredentialKind::Session, Some(&user.into()), Cause::Replaced).await
+}
+
+/// `stored` is whatever the WebAuthn library needs to verify this passkey later.
+pub async fn add_passkey(unit: &Unit, user: &UserId, id: &PasskeyId, stored: &[u8]) -> Result<()> {
+    let unit = unit.instance();
+    unit.execute::<User>(user, UserCommand::AddPasskey { id: id.clone(), at: unit.now() }).await?;
+    unit.set_secret(&passkey_secret(user, id), Some(stored), None)
+}
+
+pub async fn remove_passkey(unit: &Unit, user: &UserId, id: &PasskeyId) -> Result<()> {
+    let unit = unit.instance();
+    unit.execute::<User>(user, UserCommand::RemovePasskey(id.clone())).await?;
+    unit.set_secret(&passkey_secret(user, id), None, None)
+}
+
+/// Disabling ends at once every session, key, host and agent of the user. Enabling revives none of them.
+pub async fn set_disabled(unit: &Unit, user: &UserId, is_disabled: bool) -> Result<Arc<User>> {
+    if is_disabled {
+        require_another_admin(unit, user).await?;
+    }
+    unit.instance()
+        .execute::<User>(user, if is_disabled { UserCommand::Disable } else { UserCommand::Enable })
+        .await
+}
+
+pub async fn set_instance_admin(unit: &Unit, user: &UserId, is_admin: bool) -> Result<Arc<User>> {
+    if !is_admin {
+        require_another_admin(unit, user).await?;
+    }
+    unit.instance().execute::<User>(user, UserCommand::SetInstanceAdmin(is_admin)).await
+}
+
+pub fn password_secret(user: &UserId) -> String {
+    format!("user/{user}/password")
+}
+
+pub fn passkey_secret(user: &UserId, passkey: &PasskeyId) -> String {
+    format!("user/{user}/passkey/{passkey}")
+}
+
+pub(super) fn act_as(unit: &Unit, user: &UserId, auth: AuthMethod) {
+    unit.act_as(Actor { kind: ActorKind::User, id: user.to_string(), role: None, auth });
+}
+
+async fn add(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
+    if find_by_email(unit, email).await?.is_some() {
+        return Err(Refusal::conflict("an account with this e-mail address already exists").into());
+    }
+    let profile = Personal { email: Some(email.clone()), ..Personal::named(Some(name)) };
+    unit.instance().execute_with::<User>(id, UserCommand::Create(id.clone()), profile).await
+}
+
+async fn issue_single(
+    unit: &Unit,
+    kind: CredentialKind,
+    user: Option<&UserId>,
+    lifetime: Option<Seconds>,
+) -> Result<Token> {
+    let (unit, holder) = (unit.instance(), user.map(PrincipalId::from));
+    let sponsor = match user {
+        Some(user) => {
+            Refusal::unless(
+                require::<User>(&unit, user, Thing::User).await?.is_active(),
+                "this user is disabled",
+            )?;
+            Some(sponsor_state(&unit, user).await?.sponsor())
+        }
+        None => None,
+    };
+    credentials::revoke_all(&unit, kind, holder.as_ref(), Cause::Replaced).await?;
+    let expires_at = lifetime.map(|lifetime| lifetime.after(unit.now()));
+    let details = Issue { kind, holder, sponsor, expires_at, ..Issue::default() };
+    Ok(credentials::issue(&unit, details, Personal::default()).await?.1)
+}
+
+async fn spend(unit: &Unit, token: &Token, kind: CredentialKind) -> Result<()> {
+    if credentials::live(unit, token).await?.issue.kind != kind {
+        return Err(Refusal::Unauthenticated.into());
+    }
+    credentials::revoke(&unit.instance(), &token.id(), Cause::Used).await.map(drop)
+}
+
+/// The other admin is read by the unit, so two cannot remove each other at once.
+async fn require_another_admin(unit: &Unit, leaving: &UserId) -> Result<()> {
+    let unit = unit.instance();
+    let admins = unit.owners::<UserId>(&User::admins(), 100).await?;
+    let is_local_admin = unit.actor().auth == AuthMethod::Local;
+    if is_local_admin && *leaving == UserId::local() {
+        return Err(
+            Refusal::conflict("the local admin cannot be removed while the server is in local mode").into()
+        );
+    }
+    if is_local_admin || !admins.contains(leaving) {
+        return Ok(());
+    }
+    for admin in admins.iter().filter(|admin| *admin != leaving) {
+        let other = unit.state::<User>(admin).await?;
+        if other.is_instance_admin && other.is_active() {
+            return Ok(());
+        }
+    }
+    Err(Refusal::conflict("the last instance admin cannot be removed; make someone else one first").into())
+}

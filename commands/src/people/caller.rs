@@ -1,0 +1,85 @@
+//! Who is calling the management API or the console, and what they may do in one tenant.
+
+use std::sync::Arc;
+
+use procura_domain::{
+    Actor, ActorKind, AuthMethod, Authority, Credential, CredentialKind, DateTime, Membership, PrincipalId,
+    Refusal, Seconds, ServerMode, User, UserId,
+};
+use procura_store::{Result, Unit};
+
+use super::{Token, credentials};
+use crate::{Rules, agents};
+
+/// How long after signing in a person may approve, or change how they sign in.
+const FRESH: Seconds = Seconds(300);
+
+#[derive(Clone, Debug)]
+pub enum Presented {
+    Nothing,
+    Token(Token),
+    /// A credential that is none of ours. It is never taken for the local admin.
+    Unrecognised,
+}
+
+#[derive(Clone, Debug)]
+pub struct Caller {
+    pub authority: Authority,
+    pub actor: Actor,
+    /// None for services and agents.
+    pub user_id: Option<UserId>,
+    /// None for the implicit admin of local mode.
+    pub credential: Option<Arc<Credential>>,
+}
+
+impl Caller {
+    pub async fn identify(unit: &Unit, rules: &Rules, presented: &Presented) -> Result<Self> {
+        let credential = match presented {
+            Presented::Nothing if rules.mode == ServerMode::Local => None,
+            Presented::Token(token) => Some(credentials::live(unit, token).await?),
+            Presented::Nothing | Presented::Unrecognised => return Err(Refusal::Unauthenticated.into()),
+        };
+        let (principal, kind, auth) = match credential.as_ref().map(|credential| &credential.issue) {
+            None => ((&UserId::local()).into(), ActorKind::User, AuthMethod::Local),
+            Some(issue) => {
+                let holder: PrincipalId = issue.holder.clone().ok_or(Refusal::Unauthenticated)?;
+                match (issue.kind, issue.method) {
+                    (CredentialKind::Session, Some(method)) => (holder, ActorKind::User, method),
+                    (CredentialKind::ServiceToken, _) => (holder, ActorKind::Service, AuthMethod::ApiKey),
+                    (CredentialKind::AgentKey, _) => (holder, ActorKind::Agent, AuthMethod::ApiKey),
+                    _ => return Err(Refusal::Unauthenticated.into()),
+                }
+            }
+        };
+        if let (Some(agent), Presented::Token(token)) = (principal.agent(), presented) {
+            let home = unit.within(&token.tenant());
+            let standing = agents::standing(&home, &agents::chain(&home, &agent).await?).await?;
+            standing.require_active().map_err(|_| Refusal::Unauthenticated)?;
+        }
+        let user_id = principal.user();
+        let is_instance_admin = match &user_id {
+            Some(user) => {
+                credential.is_none() || unit.instance().state::<User>(user).await?.is_instance_admin
+            }
+            None => false,
+        };
+        let membership = unit.state::<Membership>(&principal).await?;
+        let scopes = credential.as_ref().and_then(|credential| credential.issue.permissions.as_ref());
+        let actor = Actor { kind, id: principal.to_string(), role: membership.role, auth };
+        let authority =
+            Authority::new(principal, is_instance_admin, &membership, scopes, &rules.matrix, unit.now());
+        Ok(Self { authority, actor, user_id, credential })
+    }
+
+    pub fn person(&self) -> Result<&UserId, Refusal> {
+        self.user_id
+            .as_ref()
+            .ok_or_else(|| Refusal::forbidden("only a person can do this, not a token or an agent"))
+    }
+
+    pub fn require_fresh(&self, now: DateTime) -> Result<&UserId, Refusal> {
+        let person = self.person()?;
+        let is_fresh = self.credential.as_ref().is_none_or(|session| now < FRESH.after(session.issue.at));
+        if is_fresh { Ok(person) } else { Err(Refusal::FreshSignInRequired) }
+    }
+}

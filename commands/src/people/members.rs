@@ -1,0 +1,109 @@
+//! Roles and exceptions in one tenant. Nobody gives or takes more than they hold.
+
+use std::sync::Arc;
+
+use procura_domain::{
+    Cause, CredentialKind, Effect, Exception, Membership, MembershipCommand, Permission, PrincipalId, Reach,
+    Refusal, Role, Thing, User,
+};
+use procura_store::{Result, Unit};
+
+use super::{Caller, credentials};
+use crate::{Rules, require};
+
+/// Adds a user, or changes any member's role.
+pub async fn set_role(
+    unit: &Unit,
+    rules: &Rules,
+    caller: &Caller,
+    member: &PrincipalId,
+    role: Role,
+) -> Result<Arc<Membership>> {
+    match member.user() {
+        Some(user) => drop(require::<User>(&unit.instance(), &user, Thing::User).await?),
+        None => drop(require::<Membership>(unit, member, Thing::Member).await?),
+    }
+    assign(unit, rules, caller, member, role).await
+}
+
+pub(super) async fn assign(
+    unit: &Unit,
+    rules: &Rules,
+    caller: &Caller,
+    member: &PrincipalId,
+    role: Role,
+) -> Result<Arc<Membership>> {
+    caller.authority.require_role(role, &rules.matrix)?;
+    if require_power_over(unit, rules, caller, member).await? == Some(Role::Owner) && role != Role::Owner {
+        require_another_owner(unit, member).await?;
+    }
+    unit.execute::<Membership>(member, MembershipCommand::SetRole { principal: member.clone(), role }).await
+}
+
+/// All that acts for the member in this tenant ends with their membership.
+pub async fn remove(unit: &Unit, rules: &Rules, caller: &Caller, member: &PrincipalId) -> Result<()> {
+    if require_power_over(unit, rules, caller, member).await? == Some(Role::Owner) {
+        require_another_owner(unit, member).await?;
+    }
+    unit.execute::<Membership>(member, MembershipCommand::Remove).await?;
+    for kind in [CredentialKind::ServiceToken, CredentialKind::AgentKey] {
+        credentials::revoke_all(unit, kind, Some(member), Cause::MemberRemoved).await?;
+    }
+    Ok(())
+}
+
+/// None clears the exception.
+pub async fn set_exception(
+    unit: &Unit,
+    rules: &Rules,
+    caller: &Caller,
+    member: &PrincipalId,
+    permission: Permission,
+    exception: Option<&Exception>,
+) -> Result<Arc<Membership>> {
+    let role = require_power_over(unit, rules, caller, member).await?;
+    caller.authority.require(permission, Reach::All)?;
+    // Else an allowance with an end could be used to make one without.
+    if *member == caller.authority.principal {
+        return Err(Refusal::forbidden("nobody can change their own exceptions").into());
+    }
+    let command = match exception {
+        None => MembershipCommand::ClearException(permission),
+        Some(exception) => {
+            Refusal::unless(
+                exception.expires_at.is_none_or(|end| unit.now() < end),
+                "expires_at is in the past",
+            )?;
+            if role == Some(Role::Owner) && exception.effect == Effect::Deny {
+                require_another_owner(unit, member).await?;
+            }
+            MembershipCommand::SetException { permission, exception: exception.clone() }
+        }
+    };
+    unit.execute::<Membership>(member, command).await
+}
+
+/// Returns the member's role.
+async fn require_power_over(
+    unit: &Unit,
+    rules: &Rules,
+    caller: &Caller,
+    member: &PrincipalId,
+) -> Result<Option<Role>> {
+    let role = unit.state::<Membership>(member).await?.role;
+    role.map(|role| caller.authority.require_role(role, &rules.matrix)).transpose()?;
+    Ok(role)
+}
+
+/// The other owner is read by the unit, so two owners cannot remove each other at once.
+async fn require_another_owner(unit: &Unit, leaving: &PrincipalId) -> Result<()> {
+    for owner in unit.owners::<PrincipalId>(&Membership::owners(), 100).await? {
+        if let Some(user) = owner.user().filter(|_| owner != *leaving)
+            && unit.state::<Membership>(&owner).await?.role == Some(Role::Owner)
+            && unit.instance().state::<User>(&user).await?.is_active()
+        {
+            return Ok(());
+        }
+    }
+    Err(Refusal::LastOwner.into())
+}

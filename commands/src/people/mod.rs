@@ -1,0 +1,13 @@
+//! People and services: who is calling, their accounts, credentials and memberships.
+
+pub mod accounts;
+mod caller;
+pub mod credentials;
+pub mod members;
+mod password;
+pub mod sessions;
+mod token;
+
+pub use caller::{Caller, Presented};
+pub use password::PasswordHash;
+pub use token::Token;

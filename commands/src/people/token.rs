@@ -1,0 +1,64 @@
+//! Bearer secrets, shown once: `procura_{kind}_{tenant}_{43 random characters}`.
+
+use std::fmt;
+
+use procura_domain::{CredentialId, CredentialKind, TenantId};
+use rand::distr::{Alphanumeric, SampleString};
+use sha2::{Digest, Sha256};
+
+const PREFIX: &str = "procura_";
+/// 256 bits.
+const RANDOM_CHARS: usize = 43;
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Token(String);
+
+impl Token {
+    pub(crate) fn generate(kind: CredentialKind, tenant: &TenantId) -> Self {
+        let label = match kind {
+            CredentialKind::Session => "ses",
+            CredentialKind::ServiceToken => "svc",
+            CredentialKind::AgentKey => "agt",
+            CredentialKind::RecoveryKey => "rec",
+            CredentialKind::SetupLink | CredentialKind::BootstrapLink => "lnk",
+        };
+        Self::labelled(label, tenant)
+    }
+
+    pub(crate) fn enrolment(tenant: &TenantId) -> Self {
+        Self::labelled("enr", tenant)
+    }
+
+    fn labelled(label: &str, tenant: &TenantId) -> Self {
+        let tenant = if tenant.is_instance() { "" } else { tenant.as_str() };
+        Self(format!(
+            "{PREFIX}{label}_{tenant}_{}",
+            Alphanumeric.sample_string(&mut rand::rng(), RANDOM_CHARS)
+        ))
+    }
+
+    /// None for text that is not shaped like one of ours, such as a JWT.
+    pub fn parse(text: &str) -> Option<Self> {
+        let text = text.trim();
+        (text.starts_with(PREFIX) && text.len() <= 200).then(|| Self(text.to_owned()))
+    }
+
+    /// Where its credential is kept.
+    pub fn tenant(&self) -> TenantId {
+        self.0.split('_').nth(2).and_then(|slug| slug.parse().ok()).unwrap_or_else(TenantId::instance)
+    }
+
+    pub fn id(&self) -> CredentialId {
+        Sha256::digest(&self.0).first_chunk::<16>().copied().unwrap_or_default().into()
+    }
+
+    pub fn reveal(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Token {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Token(..)")
+    }
+}
