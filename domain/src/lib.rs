@@ -5,6 +5,7 @@
 #[macro_use]
 mod entity;
 
+mod addresses;
 mod agent;
 mod any_event;
 mod approval;
@@ -20,6 +21,7 @@ mod terms;
 mod time;
 mod usage;
 
+pub use addresses::*;
 pub use agent::*;
 pub use any_event::*;
 pub use approval::*;

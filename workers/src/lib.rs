@@ -1,1 +1,33 @@
-//! Procura's background workers.
+//! The background half of the server. Any number of replicas may run it: each worker's checkpoint is locked
+//! by whoever is advancing it.
+
+mod cascade;
+mod expiry;
+mod follower;
+mod mail;
+mod projector;
+
+use procura_domain::Addresses;
+use procura_store::{Result, Store};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+pub use expiry::sweep;
+pub use mail::{MailError, MailOptions, Mailer};
+
+use self::follower::Runner;
+
+pub struct WorkerOptions {
+    pub addresses: Addresses,
+    pub mailer: Option<Mailer>,
+}
+
+/// Starts every worker. They end soon after `stop` is cancelled; wait on the tracker for that.
+pub async fn start(store: &Store, options: WorkerOptions, stop: &CancellationToken) -> Result<TaskTracker> {
+    let runner = Runner::new(store, stop);
+    runner.follow(projector::Projector).await?;
+    runner.follow(cascade::Cascade).await?;
+    runner.follow(mail::Notifier { mailer: options.mailer, addresses: options.addresses }).await?;
+    runner.spawn(expiry::run(store.clone()));
+    Ok(runner.finish())
+}

@@ -53,6 +53,12 @@ impl Store {
         Ok(query.bind(position).fetch_optional(self.pool()).await?)
     }
 
+    pub async fn tenants(&self) -> Result<Vec<TenantId>> {
+        let sql = "SELECT tenant FROM events WHERE aggregate_type = 'tenant' AND sequence = 1 ORDER BY aggregate_id";
+        let slugs: Vec<String> = sqlx::query_scalar(sql).fetch_all(self.pool()).await?;
+        Ok(slugs.into_iter().map(TenantId::try_from).collect::<Result<_, _>>()?)
+    }
+
     pub async fn events_after(
         &self,
         position: i64,

@@ -1,0 +1,7 @@
+//! The audit read model: an index over the log. The events themselves are read from the log.
+
+mod index;
+mod search;
+
+pub(crate) use index::{Term, project};
+pub use search::*;

@@ -1,0 +1,26 @@
+//! What the workers look for across tenants. These are only hints: each command checks for itself.
+
+use procura_domain::TenantId;
+use procura_store::{Result, Store};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Due {
+    pub tenant: TenantId,
+    /// The aggregate's type.
+    pub kind: String,
+    pub id: String,
+}
+
+/// Aggregates whose clocks have run out. Hosts come last, because one waits for its agents.
+pub async fn due(store: &Store, limit: u32) -> Result<Vec<Due>> {
+    let sql = "SELECT * FROM (
+                   SELECT tenant, kind, id FROM entities WHERE due_at <= $1
+                   UNION
+                   SELECT tenant, kind, id FROM entities e WHERE idle_until <= $1 AND NOT EXISTS (
+                       SELECT FROM activity a WHERE a.tenant = e.tenant AND a.agent_id = e.id
+                       AND a.last_active + e.idle_seconds * interval '1 second' > $1)
+               ) due ORDER BY kind = 'host', kind DESC LIMIT $2";
+    let query = sqlx::query_as(sql).bind(store.now()).bind(i64::from(limit));
+    let rows: Vec<(String, String, String)> = query.fetch_all(store.pool()).await?;
+    rows.into_iter().map(|(tenant, kind, id)| Ok(Due { tenant: tenant.try_into()?, kind, id })).collect()
+}

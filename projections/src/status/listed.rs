@@ -1,0 +1,90 @@
+//! What lists filter on, and what the expiry worker watches, for each kind of aggregate.
+
+use procura_domain::{
+    Agent, AgentStatus, Approval, ApprovalStatus, Credential, DateTime, Entity, Host, HostStatus, Membership,
+    Role, Seconds, Tenant, User,
+};
+
+pub trait Listed: Entity {
+    /// For what no longer exists, this is never stored: such a row is `gone`.
+    fn status(&self) -> &'static str;
+
+    fn due_at(&self) -> Option<DateTime> {
+        None
+    }
+
+    /// When it became active, and how long it may idle.
+    fn idle_clock(&self) -> Option<(DateTime, Seconds)> {
+        None
+    }
+}
+
+impl Listed for Tenant {
+    fn status(&self) -> &'static str {
+        if self.is_stopped { "stopped" } else { "active" }
+    }
+}
+
+impl Listed for Host {
+    fn status(&self) -> &'static str {
+        self.status.as_str()
+    }
+
+    fn due_at(&self) -> Option<DateTime> {
+        (self.status == HostStatus::Pending).then_some(self.abandon_at)
+    }
+}
+
+impl Listed for Agent {
+    fn status(&self) -> &'static str {
+        self.status.as_str()
+    }
+
+    fn due_at(&self) -> Option<DateTime> {
+        let active = self.activation.as_ref().filter(|_| self.status == AgentStatus::Active);
+        let clocks = [
+            Some(self.registration.revoke_at),
+            self.activation.is_none().then_some(self.registration.abandon_at),
+            active.map(|activation| activation.max_seconds.after(activation.at)),
+        ];
+        let grants = self.grants.values().filter_map(|grant| grant.expires_at);
+        clocks.into_iter().flatten().chain(grants).min().filter(|_| !self.status.is_final())
+    }
+
+    fn idle_clock(&self) -> Option<(DateTime, Seconds)> {
+        let activation = self.activation.as_ref().filter(|_| self.status == AgentStatus::Active)?;
+        Some((activation.at, activation.session_seconds))
+    }
+}
+
+impl Listed for Approval {
+    fn status(&self) -> &'static str {
+        self.status.as_str()
+    }
+
+    fn due_at(&self) -> Option<DateTime> {
+        (self.status == ApprovalStatus::Pending).then_some(self.request.expires_at)
+    }
+}
+
+impl Listed for User {
+    fn status(&self) -> &'static str {
+        if self.is_disabled { "disabled" } else { "active" }
+    }
+}
+
+impl Listed for Membership {
+    fn status(&self) -> &'static str {
+        self.role.map_or("", Role::as_str)
+    }
+}
+
+impl Listed for Credential {
+    fn status(&self) -> &'static str {
+        if self.has_ended { "ended" } else { "active" }
+    }
+
+    fn due_at(&self) -> Option<DateTime> {
+        self.issue.expires_at.filter(|_| !self.has_ended)
+    }
+}

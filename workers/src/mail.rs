@@ -1,0 +1,144 @@
+//! Tells a person by mail that an agent is waiting for them.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use lettre::message::header::ContentType;
+use lettre::message::{Mailbox, Message};
+use lettre::{AsyncSmtpTransport, AsyncTransport, FileTransport, Tokio1Executor, Transport};
+use procura_commands::catalogue;
+use procura_domain::{
+    Addresses, Approval, ApprovalId, ApprovalStatus, Channel, Seconds, TenantId, User, UserId,
+};
+use procura_store::{Error, Lease, Recorded, Store, Unit};
+
+use crate::follower::{Follower, Problem};
+
+/// One person gets at most one mail in this time, however many agents ask. Their inbox lists every request.
+const QUIET_PERIOD: Seconds = Seconds(30);
+
+pub enum MailOptions {
+    /// A URL such as `smtps://user:password@host` or `smtp://host:587?tls=required`.
+    Smtp { url: String, from: String },
+    /// One `.eml` file for each message.
+    Folder(PathBuf),
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum MailError {
+    #[error("SMTP: {0}")]
+    Smtp(#[from] lettre::transport::smtp::Error),
+    #[error("the sender is not an address: {0}")]
+    Sender(#[from] lettre::address::AddressError),
+    #[error("the mail folder: {0}")]
+    Folder(#[from] std::io::Error),
+}
+
+pub struct Mailer {
+    from: Mailbox,
+    route: Route,
+}
+
+enum Route {
+    Smtp(AsyncSmtpTransport<Tokio1Executor>),
+    Folder(FileTransport),
+}
+
+impl Mailer {
+    pub fn new(options: MailOptions) -> Result<Self, MailError> {
+        Ok(match options {
+            MailOptions::Smtp { url, from } => {
+                let transport = AsyncSmtpTransport::<Tokio1Executor>::from_url(&url)?;
+                Self {
+                    from: from.parse()?,
+                    route: Route::Smtp(transport.timeout(Some(Duration::from_secs(10))).build()),
+                }
+            }
+            MailOptions::Folder(folder) => {
+                std::fs::create_dir_all(&folder)?;
+                Self {
+                    from: "Procura <procura@localhost>".parse()?,
+                    route: Route::Folder(FileTransport::new(folder)),
+                }
+            }
+        })
+    }
+
+    async fn send(&self, to: Mailbox, subject: String, text: String) -> Result<(), Problem> {
+        let message = Message::builder().from(self.from.clone()).to(to).subject(subject);
+        let message = message.header(ContentType::TEXT_PLAIN).body(text)?;
+        match &self.route {
+            Route::Folder(folder) => drop(folder.send(&message)?),
+            Route::Smtp(smtp) => match smtp.send(message).await {
+                // One mailbox that refuses must not hold up everyone else's mail.
+                Err(error) if error.is_permanent() => {
+                    tracing::error!(status = ?error.status(), "a mail was refused")
+                }
+                outcome => drop(outcome?),
+            },
+        }
+        Ok(())
+    }
+}
+
+pub(crate) struct Notifier {
+    pub mailer: Option<Mailer>,
+    pub addresses: Addresses,
+}
+
+impl Follower for Notifier {
+    const NAME: &'static str = "mail";
+    const PACE: Duration = Duration::from_millis(250);
+
+    async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
+        let (requests, reached) = lease.next_events_of(&["approval.requested"], 1).await?;
+        for request in &requests {
+            self.notify(store, request).await?;
+        }
+        Ok(reached)
+    }
+}
+
+impl Notifier {
+    /// The mail holds no text of the agent's and no code: whoever reads it must still sign in.
+    async fn notify(&self, store: &Store, event: &Recorded) -> Result<(), Problem> {
+        let Some(mailer) = &self.mailer else { return Ok(()) };
+        let id: ApprovalId = event.aggregate_id.parse()?;
+        let read = async |unit: Unit| {
+            Ok::<_, Error>((catalogue::tenant(&unit).await?, unit.state::<Approval>(&id).await?))
+        };
+        let (tenant, approval) = store.read(&event.tenant, read).await?;
+        let request = &approval.request;
+        let is_due = request.channel == Channel::Notification
+            && approval.status_at(store.now()) == ApprovalStatus::Pending;
+        let Some(user) = request.user_id.as_ref().filter(|_| is_due) else { return Ok(()) };
+        let email = store.profile::<User>(&TenantId::instance(), user).await?.email;
+        let address = email.as_ref().map_or("admin@localhost", |email| email.as_str());
+        let Some(to) =
+            address.parse().ok().filter(|_| email.is_some() || matches!(mailer.route, Route::Folder(_)))
+        else {
+            return Ok(());
+        };
+        if store.secret(&TenantId::instance(), &quiet_mark(user)).await?.is_some() {
+            return Ok(());
+        }
+        let asks: String = request.asks.iter().map(|ask| format!("  - {}\n", ask.capability)).collect();
+        let text = format!(
+            "An agent is asking for your approval at {}.\n\n{asks}\nRead the request and decide it before {}:\n{}\n\n\
+             If you were not expecting this, deny it.\n",
+            tenant.settings.name,
+            request.expires_at.format("%H:%M UTC"),
+            self.addresses.approval_page(&event.tenant, &id),
+        );
+        mailer
+            .send(to, format!("An agent is waiting for your approval at {}", tenant.settings.name), text)
+            .await?;
+        Ok(store
+            .put_secret(&TenantId::instance(), &quiet_mark(user), b"", Some(QUIET_PERIOD.after(store.now())))
+            .await?)
+    }
+}
+
+fn quiet_mark(user: &UserId) -> String {
+    format!("mailed/{user}")
+}
