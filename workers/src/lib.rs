@@ -1,6 +1,7 @@
 //! The background half of the server. Any number of replicas may run it: each worker's checkpoint is locked
 //! by whoever is advancing it.
 
+mod bus;
 mod cascade;
 mod expiry;
 mod follower;
@@ -8,10 +9,11 @@ mod mail;
 mod projector;
 
 use procura_domain::Addresses;
-use procura_store::{Result, Store};
+use procura_store::Store;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+pub use bus::{BusError, BusOptions};
 pub use expiry::sweep;
 pub use mail::{MailError, MailOptions, Mailer};
 
@@ -20,13 +22,32 @@ use self::follower::Runner;
 pub struct WorkerOptions {
     pub addresses: Addresses,
     pub mailer: Option<Mailer>,
+    /// Without one the relay waits, and catches up when one is given.
+    pub amqp_url: Option<String>,
+    pub bus: BusOptions,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error(transparent)]
+    Bus(#[from] BusError),
+    #[error(transparent)]
+    Store(#[from] procura_store::Error),
 }
 
 /// Starts every worker. They end soon after `stop` is cancelled; wait on the tracker for that.
-pub async fn start(store: &Store, options: WorkerOptions, stop: &CancellationToken) -> Result<TaskTracker> {
+pub async fn start(
+    store: &Store,
+    options: WorkerOptions,
+    stop: &CancellationToken,
+) -> Result<TaskTracker, StartError> {
+    let broker = options.amqp_url.map(|url| bus::Broker::new(&url, options.bus)).transpose()?;
     let runner = Runner::new(store, stop);
     runner.follow(projector::Projector).await?;
     runner.follow(cascade::Cascade).await?;
+    if let Some(broker) = &broker {
+        bus::start(&runner, broker, &options.addresses).await?;
+    }
     runner.follow(mail::Notifier { mailer: options.mailer, addresses: options.addresses }).await?;
     runner.spawn(expiry::run(store.clone()));
     Ok(runner.finish())
