@@ -9,6 +9,7 @@ use serde_json::Value;
 use super::{ImportError, Options, printable, schema_check};
 
 const MAX_DEFINITION_BYTES: usize = 200 << 10;
+const MAX_BATCH_BYTES: usize = 1000 << 10;
 const MAX_TOTAL_BYTES: usize = 64 << 20;
 const MAX_ITEMS: usize = 5000;
 const MAX_DESCRIPTION_CHARS: usize = 4000;
@@ -25,6 +26,24 @@ pub struct Preview {
 pub struct Skipped {
     pub name: String,
     pub reason: String,
+}
+
+impl Preview {
+    /// The capabilities in runs that each fit one request of 1 MiB, with room for what surrounds them.
+    pub fn batches(&self) -> Vec<&[Capability]> {
+        let (mut batches, mut rest) = (Vec::new(), self.capabilities.as_slice());
+        while !rest.is_empty() {
+            let mut bytes = 0;
+            let fitting = rest.iter().take_while(|capability| {
+                bytes += json_bytes(capability) + 1;
+                bytes <= MAX_BATCH_BYTES
+            });
+            let (batch, later) = rest.split_at(fitting.count().max(1));
+            batches.push(batch);
+            rest = later;
+        }
+        batches
+    }
 }
 
 /// A capability that has no name yet.
@@ -99,7 +118,9 @@ impl<'a> Collector<'a> {
 
 /// An unusable input schema stops the capability. An output schema only describes, so it can be left out.
 fn finish(Draft { mut capability, mut notes }: Draft) -> Result<Draft, String> {
-    capability.description = capability.description.trim().chars().take(MAX_DESCRIPTION_CHARS).collect();
+    let readable =
+        capability.description.trim().chars().filter(|c| !c.is_control() || matches!(c, '\n' | '\t'));
+    capability.description = readable.take(MAX_DESCRIPTION_CHARS).collect();
     let is_too_large = |capability: &Capability| json_bytes(capability) >= MAX_DEFINITION_BYTES;
     let problem = |schema: &Option<Value>| schema_check::check(schema.as_ref()?).err();
     let output_problem =

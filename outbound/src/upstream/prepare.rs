@@ -90,9 +90,8 @@ fn prepare_http(
             headers.insert(name, value);
         } else if is_in_path || operation.body_argument.as_ref() == Some(name) {
             continue;
-        } else if fields::are_alike(name, "_method") {
-            return Err(Unfit::argument(name, "would change the HTTP method in many frameworks"));
         } else if !takes_body {
+            refuse_method_override(name)?;
             fields::flatten(name, value, &mut query)?;
         } else if operation.body_argument.is_some() {
             return Err(Unfit::argument(name, "has no place in this call"));
@@ -127,6 +126,11 @@ fn header(name: &str, value: &Value) -> Result<(HeaderName, HeaderValue), Unfit>
 }
 
 fn encode_body(content: &Value, is_form: bool, headers: &mut HeaderMap) -> Result<String, Unfit> {
+    content
+        .as_object()
+        .into_iter()
+        .flat_map(Arguments::keys)
+        .try_for_each(|name| refuse_method_override(name))?;
     let (media_type, body) = if is_form {
         ("application/x-www-form-urlencoded", form(content)?)
     } else {
@@ -135,6 +139,13 @@ fn encode_body(content: &Value, is_form: bool, headers: &mut HeaderMap) -> Resul
     within(body.len(), MAX_BODY_BYTES, "body")?;
     headers.insert(CONTENT_TYPE, HeaderValue::from_static(media_type));
     Ok(body)
+}
+
+fn refuse_method_override(name: &str) -> Result<(), Unfit> {
+    if fields::are_alike(name, "_method") {
+        return Err(Unfit::argument(name, "would change the HTTP method in many frameworks"));
+    }
+    Ok(())
 }
 
 fn form(content: &Value) -> Result<String, Unfit> {

@@ -157,3 +157,28 @@ fn a_bad_policy_names_its_fault() {
         Fetcher::new(FetchPolicy { extra_ca_pem: vec!["ca.pem".to_owned()], ..FetchPolicy::default() });
     assert!(error.unwrap_err().to_string().contains("no PEM certificate"));
 }
+
+#[tokio::test]
+async fn no_policy_opens_a_forbidden_address() {
+    let server = server().await;
+    let host = format!("0.0.0.0:{}", server.port);
+    let url = format!("https://{host}/").parse().unwrap();
+    let policy = FetchPolicy {
+        allow_networks: vec!["0.0.0.0/0".parse().unwrap()],
+        allow_hosts: vec![host],
+        ..FetchPolicy::default()
+    };
+    assert_eq!(fetcher_with(policy).check(&url), Err(FetchError::NoAllowedAddress));
+}
+
+#[tokio::test]
+async fn a_proxy_in_the_environment_is_not_used() {
+    let proxy = server().await;
+    let child = tokio::process::Command::new(std::env::current_exe().unwrap())
+        .args(["--exact", "fetcher::the_checked_lookup_is_the_only_one"])
+        .env_clear()
+        .envs(["http_proxy", "ALL_PROXY"].map(|name| (name, format!("http://127.0.0.1:{}", proxy.port))))
+        .output();
+    assert!(String::from_utf8(child.await.unwrap().stdout).unwrap().contains("1 passed"));
+    assert!(proxy.seen().is_empty());
+}

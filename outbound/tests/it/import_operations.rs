@@ -110,6 +110,7 @@ fn long_and_repeated_names_stay_distinct() {
 fn what_cannot_be_called_is_skipped_with_its_reason() {
     let with = |parameter: Value| json!({"get": {"parameters": [parameter]}});
     let cases = [
+        (with(json!({"name": "q", "in": "Query"})), "not in path, query"),
         (json!({"options": {}}), "OPTIONS is not supported"),
         (with(json!({"name": "s", "in": "cookie", "required": true})), "required cookie parameter"),
         (with(json!({"name": "Host", "in": "header", "required": true})), "cannot be set by an argument"),
@@ -132,6 +133,19 @@ fn what_cannot_be_called_is_skipped_with_its_reason() {
 
 #[test]
 fn a_file_cannot_send_escapes_to_the_terminal() {
-    let preview = import(json!({"/": {"trace": {"operationId": "a\u{1b}[2J"}}}), json!({}));
+    let preview = import(
+        json!({"/": {"trace": {"operationId": "a\u{1b}[2J"}, "get": {"summary": "a\u{1b}\0b"}}}),
+        json!({}),
+    );
     assert_eq!(preview.skipped[0].name, "a [2J");
+    assert_eq!(preview.capabilities[0].description, "ab");
+}
+
+#[test]
+fn batches_hold_everything_and_each_fits_a_request() {
+    let large = json!({"get": {"parameters": [{"name": "q", "in": "query", "schema": {"const": "a".repeat(140_000)}}]}});
+    let preview = import((0..16).map(|index| (format!("/{index}"), large.clone())).collect(), json!({}));
+    let batches = preview.batches();
+    assert_eq!((batches.len(), batches.concat()), (3, preview.capabilities.clone()));
+    assert!(batches.iter().all(|batch| json!({"items": batch}).to_string().len() < 1 << 20));
 }

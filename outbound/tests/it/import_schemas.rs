@@ -110,3 +110,10 @@ fn a_broken_output_is_left_out_with_a_note() {
     assert_eq!(preview.capabilities[0].output, None);
     assert!(preview.notes[0].contains("left out the output schema"));
 }
+
+#[test]
+fn many_refs_to_one_large_schema_cannot_fill_the_memory() {
+    let properties: Value = (0..20_000).map(|index| (format!("p{index}"), link(1))).collect();
+    let preview = taking(json!({"S0": {"properties": properties}, "S1": {"const": "a".repeat(100_000)}}));
+    assert_eq!(preview.skipped[0].reason, "its schema is too large");
+}

@@ -148,3 +148,15 @@ async fn no_tool_runs_after_a_failed_handshake_or_past_the_guard() {
     assert!(failure.unwrap_err().message.contains("not allowed"));
     assert!(server.seen().is_empty());
 }
+
+#[tokio::test]
+async fn the_session_is_closed_after_the_call() {
+    let server = mcp_server().await;
+    call(tool(&server, "echo"), json!({}), None).await.unwrap();
+    let closed = async {
+        while !server.seen().iter().any(|seen| seen.method == "DELETE") {
+            tokio::task::yield_now().await;
+        }
+    };
+    assert!(tokio::time::timeout(std::time::Duration::from_secs(10), closed).await.is_ok());
+}

@@ -89,3 +89,10 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn no_query_or_body_can_override_the_method() {
+    let whole = json!({"http": {"method": "POST", "url": "https://api.test/", "body_argument": "body", "form": true}});
+    assert!(refusal(whole, json!({"body": {"_method": "DELETE"}})).contains("HTTP method"));
+    assert!(refusal(get(), json!({"id": 1, ".METHOD": "DELETE"})).contains("HTTP method"));
+}

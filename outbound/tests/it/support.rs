@@ -112,7 +112,9 @@ pub async fn call(
     arguments: Value,
     credential: Option<UpstreamSecret>,
 ) -> Result<Answer, Failure> {
-    upstream::send(&fetcher(), prepare(upstream, arguments).unwrap(), caller(credential)).await
+    let prepared = prepare(upstream, arguments).unwrap();
+    // Spawned, as in a request handler, so that the call must be `Send`.
+    tokio::spawn(async move { upstream::send(&fetcher(), prepared, caller(credential)).await }).await.unwrap()
 }
 
 pub fn data(answer: Result<Answer, Failure>) -> Value {

@@ -62,7 +62,7 @@ pub(super) fn add(
     }
     let name = ["body", "request_body"].into_iter().find(|name| inputs.has_room_for([*name]));
     let name = name.ok_or("its parameters leave no name for the body")?;
-    inputs.add(name, unfold(description, schema, text(body, "description"))?, is_required);
+    inputs.add(name, unfold(description, schema, text(body, "description"))?, is_required)?;
     http.body_argument = Some(name.to_owned());
     Ok(())
 }
@@ -100,7 +100,7 @@ impl Flattener<'_> {
                 let property = unfold(self.description, property, None)?;
                 let both = |earlier| json!({"allOf": [earlier, property]});
                 let merged = self.fields.properties.remove(name).map_or_else(|| property.clone(), both);
-                self.fields.add(name, merged, false);
+                self.fields.add(name, merged, false)?;
             }
         }
         self.fields

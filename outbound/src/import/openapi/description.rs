@@ -25,8 +25,11 @@ impl Description {
             Some('<') => {
                 Err("this is HTML or XML; save the raw JSON or YAML, not the page that shows it".to_owned())
             }
+            Some('`') => Err("the file starts with a Markdown fence; remove the ``` lines".to_owned()),
+            Some('/') => Err("the file starts with a comment, which JSON does not allow".to_owned()),
             Some('{') => serde_json::from_str(text).map_err(|error| format!("not valid JSON: {error}")),
-            Some(_) => yaml::parse(text).map_err(|error| format!("not valid YAML: {error}")),
+            Some(_) => yaml::parse(text)
+                .map_err(|error| format!("not valid YAML: {error}{}", invisible_cause(text, &error))),
         }
         .map_err(ImportError::new)?;
 
@@ -82,4 +85,15 @@ impl Description {
         }
         Err("a chain of $refs never ends".to_owned())
     }
+}
+
+/// The parser notices these on the same line or the next, and cannot name them.
+fn invisible_cause(text: &str, error: &yaml_serde::Error) -> String {
+    let last = error.location().map_or(0, |location| location.line());
+    let cause = |(line, number): (&str, usize)| match line.trim_start_matches(' ') {
+        rest if rest.starts_with('\t') => Some(format!("; line {number} is indented with a tab")),
+        rest if rest.contains('\u{a0}') => Some(format!("; line {number} holds a no-break space")),
+        _ => None,
+    };
+    text.lines().zip(1..=last).skip(last.saturating_sub(2)).find_map(cause).unwrap_or_default()
 }

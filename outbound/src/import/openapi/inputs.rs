@@ -5,7 +5,11 @@ use std::collections::BTreeSet;
 use serde_json::{Map, Value, json};
 
 use super::{Description, is_set, text};
+use crate::import::preview::json_bytes;
 use crate::upstream::fields::refuse_lookalikes;
+
+/// Each argument holds a copy of its schema, and thousands can refer to the same large one.
+const MAX_BYTES: usize = 4 << 20;
 
 #[derive(Default)]
 pub(super) struct Inputs {
@@ -14,6 +18,7 @@ pub(super) struct Inputs {
     pub required: BTreeSet<String>,
     /// The schema of arguments that are not listed. Without one, they are refused.
     pub others: Option<Value>,
+    bytes: usize,
 }
 
 impl Inputs {
@@ -22,9 +27,14 @@ impl Inputs {
         refuse_lookalikes(self.properties.keys().map(String::as_str).chain(names)).is_ok()
     }
 
-    pub fn add(&mut self, name: &str, schema: Value, is_required: bool) {
+    pub fn add(&mut self, name: &str, schema: Value, is_required: bool) -> Result<(), String> {
+        self.bytes += json_bytes(&schema);
+        if self.bytes > MAX_BYTES {
+            return Err("its schema is too large".to_owned());
+        }
         self.properties.insert(name.to_owned(), schema);
         self.required.extend(is_required.then(|| name.to_owned()));
+        Ok(())
     }
 
     pub fn into_schema(self) -> Value {

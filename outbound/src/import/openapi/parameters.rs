@@ -25,6 +25,13 @@ pub(super) fn add(
         let key = text(parameter, "in")
             .zip(text(parameter, "name"))
             .ok_or("a parameter lacks \"name\" or \"in\"")?;
+        if let (place, name) = key
+            && !matches!(place, "path" | "query" | "header" | "cookie")
+        {
+            return Err(format!(
+                "the parameter {name:?} is in {place:?}, not in path, query, header or cookie"
+            ));
+        }
         declared.insert(key, parameter);
     }
     if declared.len() > MAX_PARAMETERS {
@@ -41,7 +48,7 @@ pub(super) fn add(
             name,
             schema.ok_or_else(|| format!("the path parameter {name:?} has an unsupported style"))?,
             true,
-        );
+        )?;
     }
     for ((place, name), parameter) in declared {
         if place == "path" || is_set_by_gateway(description, place, name) {
@@ -52,12 +59,12 @@ pub(super) fn add(
             _ if !inputs.has_room_for([name]) => "has the name of another parameter",
             ("query", Some(schema)) => {
                 http.query.insert(name.to_owned());
-                inputs.add(name, schema, is_required);
+                inputs.add(name, schema, is_required)?;
                 continue;
             }
             ("header", Some(schema)) if HttpOperation::may_send_header(name) => {
                 http.headers.insert(name.to_owned());
-                inputs.add(name, schema, is_required);
+                inputs.add(name, schema, is_required)?;
                 continue;
             }
             ("query" | "header", None) => "has an unsupported style",
