@@ -94,6 +94,7 @@ prefixed_ids! {
     AgentId = "agt_",
     ApprovalId = "apr_",
     CredentialId = "crd_",
+    FactId = "fct_",
     GrantId = "grt_",
     HostId = "hst_",
     PasskeyId = "psk_",

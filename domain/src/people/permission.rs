@@ -52,6 +52,8 @@ words! {
         UsageCheck = "usage:check",
         AuditRead = "audit:read",
         AuditExport = "audit:export",
+        AuditRotateKey = "audit:rotate_key",
+        AgentErase = "agent:erase",
         SubscriptionManage = "subscription:manage",
         UserRead = "user:read",
         UserManage = "user:manage",
@@ -79,6 +81,8 @@ impl Permission {
             | Self::KeyCreate
             | Self::KeyRevoke
             | Self::UsageCheck
+            | Self::AuditRotateKey
+            | Self::AgentErase
             | Self::SubscriptionManage => [All, All, No, No, No, No, No],
             Self::OwnerManage => [All, No, No, No, No, No, No],
             Self::TenantCreate | Self::UserRead | Self::UserManage => [No, No, No, No, No, No, No],

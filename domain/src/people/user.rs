@@ -14,6 +14,8 @@ pub struct User {
     pub id: UserId,
     pub is_disabled: bool,
     pub disablements: u32,
+    #[serde(default)]
+    pub is_erased: bool,
     pub is_instance_admin: bool,
     pub has_password: bool,
     /// When each was added.
@@ -28,6 +30,7 @@ pub enum UserCommand {
     RemovePasskey(PasskeyId),
     Disable,
     Enable,
+    Erase,
 }
 
 events! {
@@ -38,6 +41,7 @@ events! {
         "user.password_set" => PasswordSet,
         "user.disabled" => Disabled,
         "user.enabled" => Enabled,
+        "user.erased" => Erased,
         "passkey.added" => PasskeyAdded {
             id: PasskeyId,
             at: DateTime,
@@ -85,6 +89,11 @@ impl User {
             Do::Create(id) => only_if(!self.exists(), Event::Created { id }),
             _ if !self.exists() => return Err(Refusal::NotFound(Thing::User)),
             Do::Disable => only_if(!self.is_disabled, Event::Disabled),
+            Do::Erase => {
+                [only_if(!self.is_disabled, Event::Disabled), only_if(!self.is_erased, Event::Erased)]
+                    .concat()
+            }
+            Do::Enable if self.is_erased => return Err(Refusal::conflict("this user has been erased")),
             Do::Enable => only_if(self.is_disabled, Event::Enabled),
             Do::SetInstanceAdmin(true) => only_if(!self.is_instance_admin, Event::Promoted),
             Do::SetInstanceAdmin(false) => only_if(self.is_instance_admin, Event::Demoted),
@@ -108,6 +117,10 @@ impl User {
             UserEvent::PasswordSet => self.has_password = true,
             UserEvent::Disabled => (self.is_disabled, self.disablements) = (true, self.disablements + 1),
             UserEvent::Enabled => self.is_disabled = false,
+            UserEvent::Erased => {
+                (self.is_erased, self.has_password) = (true, false);
+                self.passkeys.clear();
+            }
             UserEvent::PasskeyAdded { id, at } => {
                 self.passkeys.insert(id, at);
             }

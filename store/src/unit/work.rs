@@ -145,7 +145,8 @@ impl Work {
         }
 
         personal.validate()?;
-        let personal = Personal { ip: self.origin.ip, ..personal };
+        // An account's part outlives the erasure of the admin who made it, so it must not hold their address.
+        let personal = Personal { ip: self.origin.ip.filter(|_| personal.email.is_none()), ..personal };
         let personal = if personal.is_empty() {
             None
         } else {

@@ -1,0 +1,68 @@
+//! Facts that are only recorded. No later decision depends on them, so each is a stream of one event.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{About, Entity, Erasure, FactId, Refusal};
+
+words! {
+    ExportFormat {
+        /// Every entry, with a signed checkpoint.
+        Bundle = "bundle",
+        JsonLines = "jsonl",
+        Csv = "csv",
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Fact {
+    is_recorded: bool,
+    about: About,
+}
+
+events! {
+    FactEvent {
+        "audit.exported" => Exported {
+            /// What was exported, such as `audit` or `access-summary`.
+            report: String,
+            format: ExportFormat,
+            /// The parameters that narrowed it: ids, types and times, never free text.
+            filter: BTreeMap<String, String>,
+        },
+        /// Both are verifier keys in signed-note form.
+        "audit.key_rotated" => KeyRotated { retired: String, key: String },
+        "personal.erased" => Erased { erasure: Erasure },
+    }
+}
+
+aggregate!(Fact, "fact", FactEvent, FactEvent);
+
+impl Entity for Fact {
+    type Id = FactId;
+
+    fn exists(&self) -> bool {
+        self.is_recorded
+    }
+
+    fn about(&self) -> About {
+        self.about.clone()
+    }
+}
+
+impl Fact {
+    fn decide(&self, fact: FactEvent) -> Result<Vec<FactEvent>, Refusal> {
+        if self.is_recorded {
+            Err(Refusal::conflict("this fact is already recorded"))
+        } else {
+            Ok(vec![fact])
+        }
+    }
+
+    fn evolve(&mut self, event: FactEvent) {
+        self.is_recorded = true;
+        if let FactEvent::Erased { erasure } = event {
+            self.about = erasure.about();
+        }
+    }
+}
