@@ -65,7 +65,8 @@ impl UniqueKey {
 /// The version of every event shape that has never been changed.
 pub const FIRST_VERSION: &str = "1";
 
-/// Declares an aggregate's events with their public names.
+/// Declares an aggregate's events with their public names. utoipa cannot read a serde name that comes through
+/// a macro, so it is given the name again, here and in `words!`.
 macro_rules! events {
     ($(#[$doc:meta])* $events:ident {
         $($(#[$variant_doc:meta])* $name:literal => $variant:ident $({ $($fields:tt)* })?,)+
@@ -74,7 +75,7 @@ macro_rules! events {
         #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize, utoipa::ToSchema)]
         #[serde(tag = "type")]
         pub enum $events {
-            $($(#[$variant_doc])* #[serde(rename = $name)] $variant $({ $($fields)* })?,)+
+            $($(#[$variant_doc])* #[serde(rename = $name)] #[schema(rename = $name)] $variant $({ $($fields)* })?,)+
         }
 
         impl $crate::NamedEvent for $events {
@@ -137,7 +138,7 @@ macro_rules! words {
         )]
         $(#[$meta])*
         pub enum $name {
-            $($(#[$variant_meta])* #[serde(rename = $word)] $variant,)+
+            $($(#[$variant_meta])* #[serde(rename = $word)] #[schema(rename = $word)] $variant,)+
         }
 
         impl $name {
