@@ -4,6 +4,7 @@
 
 pub mod agents;
 pub mod catalogue;
+pub mod erasure;
 pub mod facts;
 pub mod people;
 mod schemas;

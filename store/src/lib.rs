@@ -10,6 +10,9 @@ mod error;
 mod loader;
 #[macro_use]
 mod log;
+
+mod audit;
+mod erasure;
 mod maintenance;
 mod master_key;
 mod origin;
@@ -20,7 +23,9 @@ mod upcast;
 mod vault;
 
 pub use append::Metered;
+pub use audit::*;
 pub use clock::*;
+pub use erasure::*;
 pub use error::*;
 pub use log::*;
 pub use master_key::*;

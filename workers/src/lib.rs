@@ -3,17 +3,20 @@
 
 mod bus;
 mod cascade;
+mod erasure;
 mod expiry;
 mod follower;
 mod mail;
 mod projector;
+mod sealer;
 
-use procura_domain::Addresses;
+use procura_domain::{Addresses, Seconds};
 use procura_store::Store;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 pub use bus::{BusError, BusOptions};
+pub use erasure::apply_retention;
 pub use expiry::sweep;
 pub use mail::{MailError, MailOptions, Mailer};
 
@@ -25,6 +28,8 @@ pub struct WorkerOptions {
     /// Without one the relay waits, and catches up when one is given.
     pub amqp_url: Option<String>,
     pub bus: BusOptions,
+    /// How long personal parts are kept; None keeps them until they are erased by request.
+    pub personal_retention: Option<Seconds>,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -49,6 +54,11 @@ pub async fn start(
         bus::start(&runner, broker, &options.addresses).await?;
     }
     runner.follow(mail::Notifier { mailer: options.mailer, addresses: options.addresses }).await?;
+    runner.follow(sealer::Sealer).await?;
+    runner.follow(erasure::Eraser).await?;
+    if let Some(period) = options.personal_retention {
+        runner.spawn(erasure::retain(store.clone(), period));
+    }
     runner.spawn(expiry::run(store.clone()));
     Ok(runner.finish())
 }

@@ -3,6 +3,7 @@
 #[macro_use]
 mod read;
 
+mod advance;
 mod checkpoint;
 mod recorded;
 mod watch;

@@ -1,6 +1,7 @@
 //! RabbitMQ: the relay of the whole log, and the publisher that it uses.
 
 mod broker;
+mod checkpoints;
 mod link;
 mod publisher;
 mod relay;

@@ -6,9 +6,9 @@ use procura_domain::Addresses;
 use procura_formats::{CLOUD_EVENT_MEDIA_TYPE, CloudEvent};
 use procura_store::{Lease, PersonalParts, Recorded, Result, Store};
 
-use super::Broker;
 use super::link::Message;
 use super::publisher::Publisher;
+use super::{Broker, BusError, checkpoints};
 use crate::follower::{Follower, Problem, Runner};
 
 const DECLARE_AGAIN: Duration = Duration::from_secs(5);
@@ -35,11 +35,25 @@ impl Follower for Relay {
     const NAME: &'static str = "bus";
     const PACE: Duration = Duration::from_millis(100);
 
-    async fn step(&mut self, _store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
+    async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
         let events = lease.next_events(self.publisher.batch_size(), PersonalParts::LeftOut).await?;
-        let messages = events.iter().map(|event| self.message(event)).collect::<Result<Vec<_>>>()?;
+        // A sealer that is stuck says so itself, and must not hold up the events.
+        let mut checkpoints = (checkpoints::following(store, &events, &self.addresses).await)
+            .inspect_err(|error| tracing::warn!(%error, "events go out without their checkpoint"))
+            .unwrap_or_default();
+        let (mut messages, mut ends) = (Vec::new(), Vec::new());
+        for event in &events {
+            messages.push(self.message(event)?);
+            messages.extend(checkpoints.remove(&event.position));
+            ends.push((messages.len(), event.position));
+        }
         let confirmed = self.publisher.publish(&messages).await?;
-        Ok(events.iter().take(confirmed).next_back().map_or(lease.position, |last| last.position))
+        // An event is passed only together with the checkpoint that follows it.
+        match ends.iter().take_while(|(end, _)| *end <= confirmed).last() {
+            Some((_, position)) => Ok(*position),
+            None if events.is_empty() => Ok(lease.position),
+            None => Err(BusError::Refused.into()),
+        }
     }
 }
 
