@@ -8,6 +8,7 @@ pub mod erasure;
 pub mod facts;
 pub mod people;
 mod schemas;
+pub mod subscriptions;
 
 use procura_domain::{Entity, Matrix, Refusal, ServerMode, Thing};
 use procura_store::{Result, Unit};

@@ -4,14 +4,14 @@ use cqrs_es::Aggregate;
 
 use crate::{
     Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, Host, Membership, Meter, MeterEvent,
-    NamedEvent, Tenant, TenantEvent, User,
+    NamedEvent, Subscription, Tenant, TenantEvent, User,
 };
 
 /// Calls `$then!` with the name of every aggregate. A new aggregate is added here and nowhere else.
 #[macro_export]
 macro_rules! with_aggregates {
     ($then:ident) => {
-        $then!(Tenant, Host, Agent, Approval, Meter, User, Membership, Credential, Fact);
+        $then!(Tenant, Host, Agent, Approval, Meter, User, Membership, Credential, Fact, Subscription);
     };
 }
 

@@ -99,6 +99,7 @@ prefixed_ids! {
     HostId = "hst_",
     PasskeyId = "psk_",
     ServiceId = "svc_",
+    SubscriptionId = "sub_",
     UserId = "usr_",
 }
 

@@ -76,6 +76,7 @@ words! {
         Passkey = "passkey",
         Role = "role",
         Scope = "scope",
+        Subscription = "subscription",
         Tenant = "tenant",
         User = "user",
     }

@@ -4,11 +4,11 @@ use procura_domain::{Addresses, DateTime, TenantId};
 use procura_store::{Recorded, Sealed};
 use serde::Serialize;
 
-use crate::TYPE_PREFIX;
+use crate::cloud_event::TYPE_PREFIX;
 
 pub const CHECKPOINT_TYPE: &str = "audit.checkpoint";
 
-#[derive(Serialize)]
+#[derive(Serialize, utoipa::ToSchema)]
 pub struct CheckpointEvent<'a> {
     specversion: &'static str,
     pub id: String,
@@ -18,11 +18,11 @@ pub struct CheckpointEvent<'a> {
     time: DateTime,
     datacontenttype: &'static str,
     tenant: &'a TenantId,
-    data: Data,
+    data: CheckpointData,
 }
 
-#[derive(Serialize)]
-struct Data {
+#[derive(Serialize, utoipa::ToSchema)]
+struct CheckpointData {
     /// That of the event before it on the bus, so that positions never fall.
     position: i64,
     /// No request made it, so this repeats the message's id.
@@ -39,7 +39,7 @@ impl<'a> CheckpointEvent<'a> {
         // With the root in it, a rewritten history is not dropped as a repeat.
         let root: String = head.root.0.iter().take(16).map(|byte| format!("{byte:02x}")).collect();
         let id = format!("checkpoint-{}-{root}", head.size);
-        let data = Data {
+        let data = CheckpointData {
             position: follows.position,
             request_id: id.clone(),
             sealed_position: sealed.position,

@@ -6,13 +6,14 @@ use procura_domain::{Addresses, DateTime, Personal, TenantId};
 use procura_store::{Recorded, Result};
 use serde::{Deserialize, Serialize};
 
-pub const CLOUD_EVENT_MEDIA_TYPE: &str = "application/cloudevents+json";
-pub const TYPE_PREFIX: &str = "procura.";
+use crate::event_id;
+
+pub(crate) const TYPE_PREFIX: &str = "procura.";
 
 #[derive(Serialize)]
-pub struct CloudEvent<'a> {
+pub(crate) struct CloudEvent<'a> {
     specversion: &'static str,
-    pub id: String,
+    id: String,
     source: String,
     #[serde(rename = "type")]
     kind: String,
@@ -48,7 +49,6 @@ struct Lifted<'a> {
 }
 
 impl<'a> CloudEvent<'a> {
-    /// It holds the personal part if `event` was read with one.
     pub fn new(event: &'a Recorded, addresses: &Addresses) -> Result<Self> {
         let Lifted { request_id, agent_id, traceparent } = serde_json::from_str(event.meta.get())?;
         Ok(Self {
@@ -65,10 +65,4 @@ impl<'a> CloudEvent<'a> {
             data: Data { entry: event, request_id, agent_id, personal: event.personal()? },
         })
     }
-}
-
-/// The same in every format and on every delivery. The position alone would be used again after a restore
-/// from a backup, and consumers would drop the new event as a repeat.
-pub fn event_id(event: &Recorded) -> String {
-    format!("{}-{:x}", event.position, event.time.timestamp_micros())
 }

@@ -5,6 +5,7 @@ mod audit;
 mod page;
 mod projector;
 mod status;
+mod subscriptions;
 mod usage;
 
 use std::time::Duration;
@@ -17,6 +18,7 @@ pub use audit::*;
 pub use page::*;
 pub use projector::*;
 pub use status::*;
+pub use subscriptions::*;
 pub use usage::*;
 
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -40,7 +40,7 @@ impl Origin {
 }
 
 /// Flat and all strings, as cqrs-es expects of metadata.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Metadata {
     pub actor_type: ActorKind,
     pub actor_id: String,

@@ -8,7 +8,7 @@ use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
 use crate::append::Appender;
 use crate::cache::Cache;
 use crate::loader::Loader;
-use crate::{Clock, Error, MasterKey, Upcasters};
+use crate::{Clock, Error, MasterKey, Tracer, Upcasters};
 
 /// A commit must be durable, and must see what was committed before its lock was granted. A frozen replica
 /// must not keep its locks.
@@ -24,6 +24,7 @@ pub struct StoreOptions {
     pub clock: Clock,
     pub upcasters: Upcasters,
     pub meter: opentelemetry::metrics::Meter,
+    pub tracer: Tracer,
     pub max_connections: u32,
     pub cache_bytes: u64,
     /// How much may wait to be appended before commands are refused.
@@ -37,6 +38,7 @@ impl StoreOptions {
             clock: Clock::default(),
             upcasters: Upcasters::default(),
             meter: opentelemetry::global::meter("procura"),
+            tracer: Tracer::default(),
             max_connections: 20,
             cache_bytes: 24 << 20,
             queue_bytes: 32 << 20,
@@ -114,6 +116,10 @@ impl Store {
 
     pub fn meter(&self) -> &opentelemetry::metrics::Meter {
         &self.0.options.meter
+    }
+
+    pub fn tracer(&self) -> &Tracer {
+        &self.0.options.tracer
     }
 
     pub async fn close(&self) {

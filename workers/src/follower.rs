@@ -30,7 +30,7 @@ pub(crate) trait Follower: Send + 'static {
 pub(crate) struct Runner {
     pub store: Store,
     pub appends: watch::Receiver<()>,
-    stop: CancellationToken,
+    pub stop: CancellationToken,
     tasks: TaskTracker,
 }
 
@@ -42,6 +42,11 @@ impl Runner {
     /// A worker may be dropped at any await: whatever it has not committed is done again.
     pub fn spawn(&self, work: impl Future<Output = ()> + Send + 'static) {
         self.tasks.spawn(self.stop.clone().run_until_cancelled_owned(work));
+    }
+
+    /// For work that watches `stop` itself, because it has something to put away first.
+    pub fn spawn_to_completion(&self, work: impl Future<Output = ()> + Send + 'static) {
+        self.tasks.spawn(work);
     }
 
     pub async fn follow<F: Follower>(&self, mut follower: F) -> Result<()> {

@@ -9,8 +9,10 @@ mod follower;
 mod mail;
 mod projector;
 mod sealer;
+mod subscriptions;
 
 use procura_domain::{Addresses, Seconds};
+use procura_outbound::Fetcher;
 use procura_store::Store;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
@@ -30,6 +32,8 @@ pub struct WorkerOptions {
     pub bus: BusOptions,
     /// How long personal parts are kept; None keeps them until they are erased by request.
     pub personal_retention: Option<Seconds>,
+    /// For subscriptions.
+    pub fetcher: Fetcher,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -53,6 +57,7 @@ pub async fn start(
     if let Some(broker) = &broker {
         bus::start(&runner, broker, &options.addresses).await?;
     }
+    subscriptions::start(&runner, &options.addresses, options.fetcher, broker);
     runner.follow(mail::Notifier { mailer: options.mailer, addresses: options.addresses }).await?;
     runner.follow(sealer::Sealer).await?;
     runner.follow(erasure::Eraser).await?;

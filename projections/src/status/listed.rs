@@ -2,7 +2,7 @@
 
 use procura_domain::{
     Agent, AgentStatus, Approval, ApprovalStatus, Credential, DateTime, Entity, Host, HostStatus, Membership,
-    Role, Seconds, Tenant, User,
+    Role, Seconds, Subscription, Tenant, User,
 };
 
 pub trait Listed: Entity {
@@ -76,6 +76,12 @@ impl Listed for User {
 impl Listed for Membership {
     fn status(&self) -> &'static str {
         self.role.map_or("", Role::as_str)
+    }
+}
+
+impl Listed for Subscription {
+    fn status(&self) -> &'static str {
+        if self.is_paused { "paused" } else { "active" }
     }
 }
 

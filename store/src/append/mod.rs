@@ -9,7 +9,6 @@ use std::sync::Arc;
 use procura_domain::MeterEvent;
 use sqlx::postgres::PgConnectOptions;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
-use tracing::Instrument;
 
 use self::committer::Committer;
 pub(crate) use self::sql::{stale_streams, write_snapshots};
@@ -92,6 +91,6 @@ impl Appender {
         let room = self.room.clone().try_acquire_many_owned(bytes).map_err(|_| Error::Busy)?;
         let (reply, outcome) = oneshot::channel();
         self.queue.send(Waiting { submission, reply, _room: room }).map_err(|_| Error::Busy)?;
-        outcome.instrument(tracing::info_span!("append")).await.map_err(|_| Error::OutcomeUnknown)?
+        outcome.await.map_err(|_| Error::OutcomeUnknown)?
     }
 }

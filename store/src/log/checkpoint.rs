@@ -3,10 +3,7 @@
 use sqlx::{PgConnection, Postgres, Transaction};
 
 use super::read::events_after;
-use crate::{PersonalParts, Recorded, Result, Store};
-
-/// How many positions one search for rare events passes over.
-const SCAN_SPAN: i64 = 50_000;
+use crate::{PersonalParts, Recorded, Result, Selected, Selection, Store};
 
 /// A transaction that holds one worker's checkpoint. Dropping it undoes its writes and lets another replica in.
 pub struct Lease {
@@ -37,16 +34,8 @@ impl Lease {
 
     /// The next events of some types, and the position up to which there are no others.
     pub async fn next_events_of(&mut self, types: &[&str], limit: u32) -> Result<(Vec<Recorded>, i64)> {
-        let reach =
-            sqlx::query_scalar("SELECT least(position, $1) FROM log_head").bind(self.position + SCAN_SPAN);
-        let reach: i64 = reach.fetch_one(&mut *self.transaction).await?;
-        let query = sqlx::query_as(select_events!(
-            "WHERE position > $2 AND position <= $3 AND event_type = ANY($4) ORDER BY position LIMIT $5"
-        ));
-        let query = query.bind(false).bind(self.position).bind(reach).bind(types).bind(i64::from(limit));
-        let events: Vec<Recorded> = query.fetch_all(&mut *self.transaction).await?;
-        let last = events.last().filter(|_| events.len() == limit as usize);
-        let reached = last.map_or(reach, |event| event.position);
+        let selection = Selection { tenant: None, types, personal: PersonalParts::LeftOut, limit };
+        let Selected { events, reached, .. } = selection.after(&mut self.transaction, self.position).await?;
         Ok((events, reached))
     }
 

@@ -6,8 +6,10 @@ mod read;
 mod advance;
 mod checkpoint;
 mod recorded;
+mod selection;
 mod watch;
 
 pub use checkpoint::*;
 pub use read::*;
 pub use recorded::*;
+pub use selection::*;

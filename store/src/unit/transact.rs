@@ -6,7 +6,7 @@ use procura_domain::{Protocol, TenantId};
 
 use super::{Submission, Unit};
 use crate::append::{Metered, Rejection, stale_streams};
-use crate::{Error, Origin, Store};
+use crate::{Error, Origin, Span, SpanKind, Store};
 
 const MAX_ATTEMPTS: u64 = 30;
 /// A retry lets the command find the key's owner. If it claims the key again, it always will.
@@ -49,11 +49,13 @@ impl Store {
         F: Future<Output = Result<T, E>>,
     {
         let mut key_conflicts = 0;
+        let mut span = self.tracer().child("command", SpanKind::Internal, origin.traceparent.as_deref());
+        span.set("procura.tenant", || tenant.to_string());
         for attempt in 0..MAX_ATTEMPTS {
             let unit = Unit::begin(self, tenant, origin);
             let answer = command(unit.clone()).await;
             let submission = if answer.is_ok() { unit.work().submit()? } else { unit.work().submit_reads() };
-            match self.submit(submission).await {
+            match self.submit(submission, &span).await {
                 Ok(metered) => return answer.map(|value| (value, metered)),
                 Err(rejection) => self.prepare_retry(rejection, origin, attempt, &mut key_conflicts).await?,
             }
@@ -61,9 +63,14 @@ impl Store {
         Err(Error::Busy.into())
     }
 
-    async fn submit(&self, submission: Submission) -> Result<Vec<Metered>, Rejection> {
+    async fn submit(&self, submission: Submission, command: &Span) -> Result<Vec<Metered>, Rejection> {
         if !submission.writes_nothing() {
-            return self.0.appender.append(submission).await;
+            let mut span =
+                self.tracer().child("append", SpanKind::Internal, command.traceparent().as_deref());
+            return self.0.appender.append(submission).await.inspect_err(|rejection| match rejection {
+                Rejection::Stale(_) => span.set("procura.stale", || true),
+                Rejection::Failed(_) => span.fail("not committed"),
+            });
         }
         // One statement sees one moment of the log, so this needs no lock.
         let stale = stale_streams(self.pool(), &submission.expected).await.map_err(Error::from)?;

@@ -31,6 +31,8 @@ pub enum BusError {
         "the name of the bus's {0} is 1 to {MAX_NAME_BYTES} letters, digits and _ - . : and cannot start with amq."
     )]
     Name(&'static str),
+    #[error("the server has no AMQP URL")]
+    NoBroker,
     #[error("RabbitMQ: {0}")]
     Broker(#[from] lapin::Error),
     #[error("RabbitMQ did not answer in time")]
@@ -59,5 +61,13 @@ impl Broker {
             }
         }
         Ok(Self { address: url.parse().map_err(|_| BusError::Url)?, options })
+    }
+
+    /// Another exchange and stream, named after these.
+    pub fn branch(&self, suffix: &str) -> Self {
+        let mut branch = self.clone();
+        branch.options.exchange += &format!(".{suffix}");
+        branch.options.stream += &format!(".{suffix}");
+        branch
     }
 }

@@ -7,17 +7,10 @@ use lapin::tcp::OwnedTLSConfig;
 use lapin::types::{AMQPValue, FieldTable, ShortString};
 use lapin::{BasicProperties, Channel, Confirmation, Connection, ConnectionProperties, ExchangeKind};
 
+use super::message::Message;
 use super::{Broker, BusError};
 
 const PERSISTENT: u8 = 2;
-
-pub(crate) struct Message {
-    pub id: String,
-    pub routing_key: String,
-    pub media_type: &'static str,
-    pub traceparent: Option<String>,
-    pub body: Vec<u8>,
-}
 
 pub(super) struct Link {
     connection: Connection,

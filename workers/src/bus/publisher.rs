@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use super::link::{Link, Message};
+use super::link::Link;
+use super::message::Message;
 use super::{Broker, BusError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
@@ -29,13 +30,14 @@ impl Publisher {
     }
 
     pub async fn connect(&mut self) -> Result<(), BusError> {
-        self.publish(&[]).await.map(drop)
+        self.attempt(&[], &mut 0).await
     }
 
     /// Returns how many messages from the start were confirmed. It is an error if none was.
-    pub async fn publish(&mut self, messages: &[Message]) -> Result<usize, BusError> {
+    pub async fn publish(&mut self, mut messages: Vec<Message>) -> Result<usize, BusError> {
         let mut confirmed = 0;
-        let outcome = self.attempt(messages, &mut confirmed).await;
+        let outcome = self.attempt(&messages, &mut confirmed).await;
+        messages.iter_mut().skip(confirmed).for_each(|message| message.span.fail("not confirmed"));
         self.has_failed = outcome.is_err();
         match outcome {
             Err(error) if confirmed == 0 => Err(error),
