@@ -8,12 +8,16 @@ pub mod erasure;
 pub mod facts;
 pub mod people;
 mod schemas;
+mod signer;
 pub mod subscriptions;
+
+use std::sync::Arc;
 
 use procura_domain::{Entity, Matrix, Refusal, ServerMode, Thing};
 use procura_store::{Result, Unit};
-pub use schemas::Schemas;
-use std::sync::Arc;
+
+pub use self::schemas::Schemas;
+pub use self::signer::Signer;
 
 /// The operator's choices that bear on commands.
 #[derive(Clone, Debug, Default)]

@@ -57,3 +57,12 @@ impl FromStr for Addresses {
         Ok(Self { base: url.origin().ascii_serialization(), url })
     }
 }
+
+pub fn is_loopback(url: &Url) -> bool {
+    match url.host() {
+        Some(url::Host::Domain(name)) => name == "localhost",
+        Some(url::Host::Ipv4(address)) => address.is_loopback(),
+        Some(url::Host::Ipv6(address)) => address.is_loopback(),
+        None => false,
+    }
+}

@@ -45,9 +45,7 @@ impl Reads {
         let (started, mut pause) = (tokio::time::Instant::now(), Duration::from_millis(2));
         while store.checkpoint(PROJECTOR).await? < head {
             if started.elapsed() > PATIENCE {
-                return Err(Error::Unavailable(
-                    "the read models are behind the log; is a worker running?".to_owned(),
-                ));
+                return Err(Error::Behind);
             }
             tokio::time::sleep(pause).await;
             pause = (pause * 2).min(Duration::from_millis(25));

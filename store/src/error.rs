@@ -21,6 +21,8 @@ pub enum Error {
     Unavailable(String),
     #[error("the connection to the database was lost while committing, so the outcome is unknown")]
     OutcomeUnknown,
+    #[error("the read models are behind the log; is a worker running?")]
+    Behind,
     #[error("stored data cannot be read: {0}")]
     Corrupt(String),
 }

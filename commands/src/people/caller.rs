@@ -77,6 +77,17 @@ impl Caller {
             .ok_or_else(|| Refusal::forbidden("only a person can do this, not a token or an agent"))
     }
 
+    /// For changing how one signs in. A password must not be a way to get round, or get rid of, a passkey.
+    pub async fn require_strongest(&self, unit: &Unit) -> Result<&UserId> {
+        let person = self.require_fresh(unit.now())?;
+        Refusal::unless(self.credential.is_some(), "the local admin does not sign in")?;
+        let has_passkey = !unit.instance().state::<User>(person).await?.passkeys.is_empty();
+        if has_passkey && self.actor.auth == AuthMethod::Password {
+            return Err(Refusal::forbidden("sign in with a passkey first, since your account has one").into());
+        }
+        Ok(person)
+    }
+
     pub fn require_fresh(&self, now: DateTime) -> Result<&UserId, Refusal> {
         let person = self.person()?;
         let is_fresh = self.credential.as_ref().is_none_or(|session| now < FRESH.after(session.issue.at));

@@ -85,7 +85,7 @@ pub async fn held(unit: &Unit, id: &CredentialId) -> Result<HeldCredential> {
 }
 
 /// The token's credential, in whichever tenant issued it.
-pub(super) async fn live(unit: &Unit, token: &Token) -> Result<Arc<Credential>> {
+pub async fn live(unit: &Unit, token: &Token) -> Result<Arc<Credential>> {
     let held = held(&unit.within(&token.tenant()), &token.id()).await?;
     if held.is_live(unit.now()) { Ok(held.credential) } else { Err(Refusal::Unauthenticated.into()) }
 }

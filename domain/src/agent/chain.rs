@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Agent, AgentStatus, Capability, Cause, DateTime, Denial, Grant, Host, HostStatus, Lapse, Mode,
-    SponsorState, Tenant,
+    Agent, AgentStatus, Capability, CapabilityName, Cause, DateTime, Denial, Grant, Host, HostStatus, Lapse,
+    Mode, SponsorState, Tenant,
 };
 
 #[derive(Clone, Debug)]
@@ -85,6 +85,11 @@ impl Chain {
     pub fn usable_grants(&self, now: DateTime) -> impl Iterator<Item = (&Grant, &Capability)> {
         let unexpired = self.agent.grants.values().filter(move |grant| !grant.has_expired(now));
         unexpired.filter_map(|grant| Some((grant, self.capability_of(grant)?)))
+    }
+
+    pub fn usable_grant(&self, name: &CapabilityName, now: DateTime) -> Option<(&Grant, &Capability)> {
+        let grant = self.agent.grants.get(name).filter(|grant| !grant.has_expired(now))?;
+        Some((grant, self.capability_of(grant)?))
     }
 
     /// None once the capability has been removed, even if its name is in use again.

@@ -13,7 +13,7 @@ use crate::audit::Term;
 use crate::{Filter, Moment, Page, Paging, Reads};
 
 /// How many pages of candidates one request looks through before it returns a short page with a cursor.
-const MAX_ROUNDS: usize = 50;
+pub(super) const MAX_ROUNDS: usize = 50;
 
 #[derive(Clone, Debug)]
 pub struct AgentAt {

@@ -21,7 +21,11 @@ pub trait Listed: Entity {
 
 impl Listed for Tenant {
     fn status(&self) -> &'static str {
-        if self.is_stopped { "stopped" } else { "active" }
+        match (self.is_stopped, self.settings.listed) {
+            (true, _) => "stopped",
+            (false, true) => "listed",
+            (false, false) => "unlisted",
+        }
     }
 }
 

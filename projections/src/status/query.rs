@@ -1,7 +1,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
-use procura_domain::{AgentId, DateTime, HostId, Membership, Tenant, TenantId, UserId};
+use procura_domain::{AgentId, DateTime, HostId, Membership, PrincipalId, Tenant, TenantId, UserId};
 use procura_store::{Error, PersonalParts, Result};
 use sqlx::{Postgres, QueryBuilder};
 
@@ -68,11 +68,20 @@ impl Reads {
         self.page(QueryBuilder::new([SELECT, "kind = 'tenant'"].concat()), paging).await
     }
 
+    /// Those that chose to be in the registry.
+    pub async fn listed_tenants(&self, paging: Paging) -> Result<Page<Row<Tenant>>> {
+        self.page(QueryBuilder::new([SELECT, "kind = 'tenant' AND status = 'listed'"].concat()), paging).await
+    }
+
     /// In every tenant.
-    pub async fn memberships_of(&self, user: &UserId, paging: Paging) -> Result<Page<Row<Membership>>> {
+    pub async fn memberships_of(
+        &self,
+        member: &PrincipalId,
+        paging: Paging,
+    ) -> Result<Page<Row<Membership>>> {
         let mut query =
-            QueryBuilder::new([SELECT, "kind = 'membership' AND status <> 'gone' AND user_id = "].concat());
-        query.push_bind(user.to_string());
+            QueryBuilder::new([SELECT, "kind = 'membership' AND status <> 'gone' AND id = "].concat());
+        query.push_bind(member.to_string());
         self.page(query, paging).await
     }
 
