@@ -1,1 +1,26 @@
-//! Procura's HTTP protocols, management API and console.
+//! Procura's HTTP interface. Handlers parse, authenticate, send commands and render replies; the rules are elsewhere.
+
+mod agent_auth;
+mod app;
+mod doors;
+mod health;
+mod identity;
+mod management;
+mod web;
+
+pub use app::{App, Options};
+pub use web::{Access, Declared, RateLimits, serve};
+
+/// Every route, with the access that it demands.
+fn routes() -> web::Routes {
+    let mut routes = web::Routes::default();
+    health::routes(&mut routes);
+    agent_auth::routes(&mut routes);
+    doors::routes(&mut routes);
+    management::routes(&mut routes);
+    routes
+}
+
+pub fn declared_routes() -> Vec<Declared> {
+    routes().declared()
+}

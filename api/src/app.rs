@@ -1,0 +1,93 @@
+//! What all requests share.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use axum::http::HeaderName;
+use ipnet::IpNet;
+use procura_commands::{Rules, Schemas, Signer};
+use procura_domain::Addresses;
+use procura_outbound::{Fetcher, JwksCache};
+use procura_store::{Result, Store};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
+
+use crate::web::{ApiError, Limiters, Metrics, RateLimits};
+
+/// Upstream calls, jobs and event streams that one replica holds open at once.
+const MAX_LONG_RUNNING: usize = 4096;
+
+pub struct Options {
+    pub addresses: Addresses,
+    pub rules: Rules,
+    pub rate_limits: RateLimits,
+    /// Only these may say who the client is, or which certificate it showed.
+    pub trusted_proxies: Vec<IpNet>,
+    pub client_certificate_header: Option<HeaderName>,
+    pub fetcher: Fetcher,
+    /// Reaches upstreams, which may be on networks that outsiders' URLs must not reach.
+    pub upstream_fetcher: Fetcher,
+    /// Serve only health and metrics, as a replica that runs workers alone does.
+    pub is_health_only: bool,
+    /// Renders the process's metrics in Prometheus's text format.
+    pub render_metrics: Box<dyn Fn() -> String + Send + Sync>,
+}
+
+#[derive(Clone)]
+pub struct App(Arc<Shared>);
+
+pub struct Shared {
+    pub(crate) store: Store,
+    pub(crate) options: Options,
+    pub(crate) signer: Signer,
+    pub(crate) jwks: JwksCache,
+    pub(crate) schemas: Schemas,
+    pub(crate) limiters: Limiters,
+    pub(crate) metrics: Metrics,
+    pub(crate) appends: watch::Receiver<()>,
+    /// Cancelled when the server starts to drain. Streams end on it.
+    pub(crate) stop: CancellationToken,
+    /// Work that outlives its request, and that a drain waits for.
+    pub(crate) tasks: TaskTracker,
+    long_running: Arc<Semaphore>,
+}
+
+impl App {
+    pub async fn new(store: &Store, options: Options, stop: &CancellationToken) -> Result<Self> {
+        Ok(Self(Arc::new(Shared {
+            store: store.clone(),
+            signer: Signer::load(store).await?,
+            jwks: JwksCache::new(options.fetcher.clone()),
+            schemas: Schemas::default(),
+            limiters: Limiters::new(&options.rate_limits),
+            metrics: Metrics::new(store.meter()),
+            appends: store.watch(),
+            stop: stop.clone(),
+            tasks: TaskTracker::new(),
+            long_running: Arc::new(Semaphore::new(MAX_LONG_RUNNING)),
+            options,
+        })))
+    }
+
+    pub(crate) fn rules(&self) -> &Rules {
+        &self.options.rules
+    }
+
+    pub(crate) fn addresses(&self) -> &Addresses {
+        &self.options.addresses
+    }
+
+    /// Room for something that stays open, held until the permit is dropped.
+    pub(crate) fn reserve(&self) -> Result<OwnedSemaphorePermit, ApiError> {
+        self.long_running.clone().try_acquire_owned().map_err(|_| procura_store::Error::Busy.into())
+    }
+}
+
+impl Deref for App {
+    type Target = Shared;
+
+    fn deref(&self) -> &Shared {
+        &self.0
+    }
+}

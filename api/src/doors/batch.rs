@@ -1,0 +1,66 @@
+//! Several calls under one token, as the official client sends them. Each is decided and recorded by itself.
+
+use std::sync::Arc;
+
+use futures_util::{StreamExt, stream};
+use procura_domain::Door;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::decision::{Allowed, decide};
+use super::execute::{Call, gateway_audiences};
+use super::upstream::Execution;
+use crate::identity::Presentation;
+use crate::web::{ApiError, Body, Context, Json, Reply};
+
+const MAX_CALLS: usize = 50;
+const AT_ONCE: usize = 8;
+
+#[derive(Deserialize)]
+pub struct Batch {
+    requests: Vec<Call>,
+}
+
+#[derive(Serialize)]
+pub struct Answers {
+    responses: Vec<Answer>,
+}
+
+#[derive(Serialize)]
+#[serde(tag = "status", rename_all = "snake_case")]
+enum Answer {
+    Completed { id: Value, data: Value },
+    Failed { id: Value, error: ApiError },
+}
+
+pub async fn execute(
+    context: Context,
+    presented: Presentation,
+    Body(batch): Body<Batch>,
+) -> Reply<Json<Answers>> {
+    if !(1..=MAX_CALLS).contains(&batch.requests.len()) {
+        return Err(ApiError::invalid(format!("a batch has 1 to {MAX_CALLS} requests")));
+    }
+    let permit = Arc::new(context.app.reserve()?);
+    let name = |(index, mut call): (usize, Call)| {
+        (call.id.take().unwrap_or(index.to_string().into()), call.attempt())
+    };
+    let (ids, attempts): (Vec<_>, Vec<_>) = batch.requests.into_iter().enumerate().map(name).unzip();
+    let [own, issuer] = gateway_audiences(&context);
+    let decisions = decide(&context, &presented, &[&own, &issuer], Door::Gateway, &attempts).await?;
+
+    let tasks = context.app.tasks.clone();
+    let answer = move |(id, decision): (Value, Reply<Allowed>)| {
+        let execution = decision.map(|allowed| Execution::start(&context, allowed, permit.clone()));
+        async move {
+            match async { execution?.gather().await }.await {
+                Ok(data) => Answer::Completed { id, data },
+                Err(error) => Answer::Failed { id, error: error.clone().with("code", error.code) },
+            }
+        }
+    };
+    // Every allowed call is made, even if the caller hangs up before its turn.
+    let answering =
+        tasks.spawn(stream::iter(ids.into_iter().zip(decisions)).map(answer).buffered(AT_ONCE).collect());
+    Ok(Json(Answers { responses: answering.await.map_err(|_| super::upstream::interrupted())? }))
+}

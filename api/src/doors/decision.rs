@@ -1,0 +1,173 @@
+//! Verifies the caller, has each call decided and recorded, and words the denials.
+
+use std::sync::Arc;
+
+use procura_commands::agents;
+use procura_domain::{
+    Arguments, Call, Capability, CapabilityName, DateTime, Denial, Door, GrantId, MeterEvent, Refusal,
+    Seconds, Thing, Upstream,
+};
+use procura_outbound::upstream::{self, Prepared};
+use procura_store::{Error, Metered, Unit};
+
+use crate::identity::{Audience, Presentation, VerifiedAgent, verify_agent};
+use crate::web::{ApiError, Context, Reply};
+
+pub struct Attempt {
+    pub capability: String,
+    /// None where the door cannot see them.
+    pub arguments: Option<Arc<Arguments>>,
+}
+
+/// A use whose `usage.allowed` event is committed.
+pub struct Allowed {
+    pub agent: VerifiedAgent,
+    pub capability: Arc<Capability>,
+    pub arguments: Option<Arc<Arguments>>,
+    pub grant_id: GrantId,
+    pub position: i64,
+    /// The upstream request, built from the very arguments that were checked.
+    pub request: Option<Prepared>,
+}
+
+/// What is learned of a call before it is decided.
+struct Examined {
+    capability: Option<Arc<Capability>>,
+    request: Result<Option<Prepared>, String>,
+}
+
+pub async fn decide_one(
+    context: &Context,
+    presented: &Presentation,
+    audiences: &[&str],
+    door: Door,
+    attempt: Attempt,
+) -> Reply<Allowed> {
+    let mut outcomes = decide(context, presented, audiences, door, &[attempt]).await?;
+    outcomes.pop().unwrap_or_else(|| Err(unrecorded()))
+}
+
+/// The outer error is the credential's; each inner one is a call's.
+pub async fn decide(
+    context: &Context,
+    presented: &Presentation,
+    audiences: &[&str],
+    door: Door,
+    attempts: &[Attempt],
+) -> Reply<Vec<Reply<Allowed>>> {
+    let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
+        let agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
+        let mut examined = Vec::with_capacity(attempts.len());
+        for attempt in attempts {
+            examined.push(submit(&unit, context, &agent, door, attempt).await?);
+        }
+        Reply::Ok((agent, examined))
+    });
+    let ((agent, examined), metered) = deciding.await?;
+    let mut metered = metered.into_iter();
+    let conclude = |(attempt, examined): (&Attempt, Reply<Examined>)| {
+        let Examined { capability, request } = examined?;
+        match (metered.next(), capability) {
+            (Some(Metered { position, event: MeterEvent::Allowed { grant_id, .. } }), Some(capability)) => {
+                let (arguments, request) = (attempt.arguments.clone(), request.map_err(ApiError::invalid)?);
+                Ok(Allowed { agent: agent.clone(), capability, arguments, grant_id, position, request })
+            }
+            (Some(Metered { event: MeterEvent::Denied { reason, capability, at, .. }, .. }), _) => {
+                Err(word(reason, &agent, &capability, attempt, request.err(), at))
+            }
+            _ => Err(unrecorded()),
+        }
+    };
+    Ok(attempts.iter().zip(examined).map(conclude).collect())
+}
+
+/// An inner error is a call that never reaches the decision, and so is not recorded.
+async fn submit(
+    unit: &Unit,
+    context: &Context,
+    agent: &VerifiedAgent,
+    door: Door,
+    attempt: &Attempt,
+) -> Reply<Reply<Examined>> {
+    let Ok(name) = attempt.capability.parse::<CapabilityName>() else {
+        return Ok(Err(Refusal::NotFound(Thing::Capability).into()));
+    };
+    let (chain, mut request) = (&agent.chain, Ok(None));
+    // Only an agent that holds the capability can spend its shared rate, or our time on its schema.
+    let capability = chain.usable_grant(&name, unit.now()).and(chain.tenant.capabilities.get(&name)).cloned();
+    if let Some(capability) = &capability {
+        if let Err(limited) = context.app.limiters.admit_use(chain, capability, unit.now()) {
+            return Ok(Err(limited));
+        }
+        request = examine(context, capability, door, attempt.arguments.as_deref());
+    }
+    let call = Call {
+        capability: name.clone(),
+        door,
+        arguments: attempt.arguments.clone(),
+        is_well_formed: request.is_ok(),
+        restricted_to: agent.restricted_to.clone(),
+        credential: agent.credential.clone(),
+    };
+    agents::record_use(unit, chain, call).await?;
+    Ok(Ok(Examined { capability, request }))
+}
+
+fn examine(
+    context: &Context,
+    capability: &Arc<Capability>,
+    door: Door,
+    arguments: Option<&Arguments>,
+) -> Result<Option<Prepared>, String> {
+    // Forward-auth sees only some of the arguments, so the schema is the API's to enforce.
+    let Some(arguments) = arguments.filter(|_| door != Door::ForwardAuth) else { return Ok(None) };
+    context.app.schemas.check(capability, arguments)?;
+    match &capability.upstream {
+        _ if door != Door::Gateway => Ok(None),
+        None => Err(format!("{} is not executed here; call its own location", capability.name)),
+        Some(Upstream::Echo) => Ok(None),
+        Some(target) => upstream::prepare(target, arguments).map(Some).map_err(|unfit| unfit.to_string()),
+    }
+}
+
+/// The official CLI prints only the message, so it names the field and the limit.
+fn word(
+    reason: Denial,
+    agent: &VerifiedAgent,
+    name: &CapabilityName,
+    attempt: &Attempt,
+    unfit: Option<String>,
+    at: DateTime,
+) -> ApiError {
+    let grant = agent.chain.usable_grant(name, at);
+    let terms =
+        grant.map(|(grant, capability)| grant.terms.intersect(&capability.terms())).unwrap_or_default();
+    let error = ApiError::from(reason.clone());
+    match reason {
+        Denial::InvalidArguments => error.saying(unfit.unwrap_or_default()),
+        Denial::CapabilityRemoved => error.saying(format!("the capability {name} has been removed")),
+        Denial::ConstraintViolated { .. } => {
+            let violations =
+                terms.constraints.violations(attempt.arguments.as_deref().unwrap_or(&Arguments::new()));
+            let needs: Vec<_> = violations
+                .iter()
+                .map(|wrong| format!("{} must be {}", wrong.field, wrong.constraint))
+                .collect();
+            error
+                .saying(format!("the grant does not allow this: {}", needs.join("; ")))
+                .with("violations", violations)
+        }
+        Denial::LimitExceeded { limit, retry_at } => {
+            let error = error
+                .saying(format!("the grant allows {}", terms.limits.describe(limit).unwrap_or_default()));
+            let mut error = error.with("limit", limit);
+            error.retry_after = retry_at.map(|ready| Seconds::until(ready, at));
+            error
+        }
+        _ => error,
+    }
+}
+
+fn unrecorded() -> ApiError {
+    Error::Corrupt("a use was committed without its decision".to_owned()).into()
+}

@@ -1,0 +1,51 @@
+//! The three places where a use is asked for: the gateway, forward-auth and check.
+//! All take every kind of credential, share one decision, and record it.
+
+mod batch;
+mod check;
+mod decision;
+mod execute;
+mod forward_auth;
+mod jobs;
+mod matching;
+mod statement;
+mod upstream;
+
+use procura_domain::{Capability, Permission, Protocol};
+
+use crate::web::Access::{AgentSide, All};
+use crate::web::{Context, Routes};
+
+pub const EXECUTE: &str = "/capability/execute";
+pub const FORWARD_AUTH: &str = "/forward-auth";
+
+pub fn routes(routes: &mut Routes) {
+    routes.under_each_issuer(Protocol::AgentAuth, |routes| {
+        routes.post(EXECUTE, AgentSide, execute::execute);
+        routes.post("/capability/batch-execute", AgentSide, batch::execute);
+        routes.get("/capability/jobs/{id}", AgentSide, jobs::poll);
+    });
+    routes.under_each_issuer(Protocol::Gateway, |routes| {
+        (routes.post("/check", All(Permission::UsageCheck), check::check))
+            .summary("Decide and record one use for a resource server")
+            .body::<check::Question>()
+            .reply::<check::Verdict>();
+        routes
+            .any(FORWARD_AUTH, AgentSide, forward_auth::by_headers)
+            .summary("Decide a request for nginx or Traefik");
+        routes.any(&format!("{FORWARD_AUTH}/{{*path}}"), AgentSide, forward_auth::by_path);
+    });
+}
+
+/// Whom a token shown to a resource server may be addressed to: the one that it names, else any of ours.
+pub fn audiences<'a>(
+    context: &Context,
+    named: Option<&str>,
+    offers: impl Iterator<Item = &'a Capability>,
+) -> Vec<String> {
+    if let Some(only) = named {
+        return vec![only.to_owned()];
+    }
+    let issuer = context.issuer();
+    offers.filter_map(|offer| offer.location.clone()).chain([format!("{issuer}{EXECUTE}"), issuer]).collect()
+}

@@ -1,0 +1,215 @@
+//! Carries out an allowed call, and records how it ended.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::http::StatusCode;
+use futures_util::StreamExt;
+use futures_util::stream::BoxStream;
+use procura_commands::people::credentials;
+use procura_commands::{agents, catalogue};
+use procura_domain::{Actor, Completion, Denial, Metering, Personal, UpstreamOutcome};
+use procura_outbound::upstream::{self, Answer, Caller, Failure};
+use procura_store::Error;
+use serde_json::Value;
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tracing::Instrument;
+
+use super::decision::Allowed;
+use super::statement;
+use crate::web::{ApiError, Context, Reply};
+
+/// How soon a stream notices that its agent's access has ended.
+const RECHECK_EVERY: Duration = Duration::from_millis(500);
+const LONGEST_STREAM: Duration = Duration::from_secs(3600);
+const MAX_GATHERED_BYTES: usize = 8 << 20;
+
+pub enum Part {
+    Whole(Value),
+    /// The upstream streams; chunks follow, until the channel closes.
+    StreamBegins,
+    Chunk(Value),
+    StreamEnds,
+}
+
+/// The parts of a call's answer. The call goes on without its reader, so that its outcome is always recorded.
+pub struct Execution(pub mpsc::Receiver<Reply<Part>>);
+
+impl Execution {
+    pub fn start(context: &Context, allowed: Allowed, permit: Arc<OwnedSemaphorePermit>) -> Self {
+        let (parts, receiver) = mpsc::channel(8);
+        if allowed.request.is_none() {
+            // The built-in echo has no upstream, and so no outcome to record.
+            let _ = parts.try_send(Ok(Part::Whole(Value::Object(Arc::unwrap_or_clone(
+                allowed.arguments.unwrap_or_default(),
+            )))));
+            return Self(receiver);
+        }
+        let call = Call { context: context.clone(), allowed, parts, http_status: None, _permit: permit };
+        context.app.tasks.spawn(call.run().instrument(tracing::info_span!("upstream")));
+        Self(receiver)
+    }
+
+    pub async fn next(&mut self) -> Reply<Part> {
+        self.0.recv().await.unwrap_or_else(|| Err(interrupted()))
+    }
+
+    /// For callers that cannot take a stream: its chunks become one array.
+    pub async fn gather(mut self) -> Reply<Value> {
+        let (mut chunks, mut bytes) = (Vec::new(), 0);
+        while bytes <= MAX_GATHERED_BYTES {
+            match self.next().await? {
+                Part::Whole(data) => return Ok(data),
+                Part::StreamBegins => {}
+                Part::Chunk(chunk) => bytes += chunks.push_mut(chunk).to_string().len(),
+                Part::StreamEnds => return Ok(Value::Array(chunks)),
+            }
+        }
+        Err(interrupted().saying("the stream is over 8 MiB; ask for it with Accept: text/event-stream"))
+    }
+}
+
+struct Call {
+    context: Context,
+    allowed: Allowed,
+    parts: mpsc::Sender<Reply<Part>>,
+    http_status: Option<u16>,
+    _permit: Arc<OwnedSemaphorePermit>,
+}
+
+type Ending = Result<Part, (UpstreamOutcome, ApiError)>;
+
+impl Call {
+    async fn run(mut self) {
+        let started = Instant::now();
+        let ending = self.send().await;
+        let completion = Completion {
+            capability: self.allowed.capability.name.clone(),
+            use_position: self.allowed.position,
+            outcome: ending.as_ref().map_or_else(|(outcome, _)| *outcome, |_| UpstreamOutcome::Succeeded),
+            http_status: self.http_status,
+            duration_ms: started.elapsed().as_millis().try_into().unwrap_or(u64::MAX),
+        };
+        // The call has had its effect, so the agent is told of it even if this cannot be recorded.
+        if let Err(error) = self.record(&completion).await {
+            tracing::error!(
+                position = completion.use_position,
+                error = error.code,
+                "a call's outcome was not recorded"
+            );
+        }
+        let _ = tokio::time::timeout(
+            Duration::from_secs(30),
+            self.parts.send(ending.map_err(|(_, error)| error)),
+        )
+        .await;
+    }
+
+    async fn send(&mut self) -> Ending {
+        let caller = self.caller().await.map_err(|error| (UpstreamOutcome::Unreachable, error))?;
+        let request = self.allowed.request.take().ok_or((UpstreamOutcome::Unreachable, interrupted()))?;
+        match upstream::send(&self.context.app.options.upstream_fetcher, request, caller).await {
+            Ok(Answer::Whole { status, data }) => {
+                self.http_status = Some(status);
+                Ok(Part::Whole(data))
+            }
+            Ok(Answer::Stream { status, chunks }) => {
+                self.http_status = Some(status);
+                tokio::select! {
+                    ending = self.relay(chunks) => ending,
+                    error = self.until_access_ends() => Err((UpstreamOutcome::Interrupted, error)),
+                }
+            }
+            Err(failure) => {
+                self.http_status = failure.status;
+                Err(failed(failure))
+            }
+        }
+    }
+
+    async fn caller(&self) -> Reply<Caller> {
+        let (context, tenant) = (&self.context, &self.allowed.agent.chain.tenant);
+        let target = self.allowed.capability.upstream.as_ref().ok_or_else(interrupted)?;
+        let secret = catalogue::upstream_secret(&context.app.store, tenant, target).await?;
+        if let (Some(name), None) = (target.credential(), &secret) {
+            let message = format!("the server has no credential named {name} for this upstream");
+            return Err(ApiError::new(StatusCode::BAD_GATEWAY, "upstream_unreachable", message));
+        }
+        let unreadable = |_| Error::Corrupt("an upstream credential cannot be read".to_owned());
+        Ok(Caller {
+            statement: statement::sign(context, &self.allowed, target.url().unwrap_or_default())?,
+            request_id: context.origin.request_id.clone(),
+            traceparent: context.origin.traceparent.clone(),
+            credential: secret
+                .map(|secret| serde_json::from_slice(&secret))
+                .transpose()
+                .map_err(unreadable)?,
+        })
+    }
+
+    async fn relay(&self, mut chunks: BoxStream<'static, Result<Value, Failure>>) -> Ending {
+        let gone = |_| (UpstreamOutcome::Interrupted, interrupted());
+        self.parts.send(Ok(Part::StreamBegins)).await.map_err(gone)?;
+        while let Some(chunk) = chunks.next().await {
+            self.parts.send(Ok(Part::Chunk(chunk.map_err(failed)?))).await.map_err(gone)?;
+        }
+        Ok(Part::StreamEnds)
+    }
+
+    /// Also ends with the reader, the server, or the longest time for a stream, which a stalled reader must not outlast.
+    async fn until_access_ends(&self) -> ApiError {
+        let deadline = Instant::now() + LONGEST_STREAM;
+        while !self.parts.is_closed() && !self.context.app.stop.is_cancelled() && Instant::now() < deadline {
+            tokio::time::sleep(RECHECK_EVERY).await;
+            if let Err(error) = self.check_access().await {
+                return error;
+            }
+        }
+        interrupted()
+    }
+
+    async fn check_access(&self) -> Reply<()> {
+        let Allowed { agent, capability, .. } = &self.allowed;
+        let checking = self.context.run(async |unit| {
+            let (chain, now) = (agents::chain(&unit, agent.chain.agent.id()).await?, unit.now());
+            chain.standing(Some(now), now).require_active()?;
+            chain.usable_grant(&capability.name, now).ok_or(Denial::NotGranted)?;
+            if let Some(held) = &agent.credential
+                && !credentials::held(&unit, &held.credential.issue.id).await?.is_live(now)
+            {
+                return Err(Denial::CredentialEnded.into());
+            }
+            Ok(())
+        });
+        checking.await
+    }
+
+    async fn record(&self, completion: &Completion) -> Reply<()> {
+        let chain = &self.allowed.agent.chain;
+        let recording = self.context.run(async |unit| {
+            unit.act_as(Actor::system());
+            let metering = Metering::Complete(completion.clone());
+            Ok(unit.meter(chain.agent.id(), agents::about(chain), metering, Personal::default()).await?)
+        });
+        recording.await
+    }
+}
+
+fn failed(failure: Failure) -> (UpstreamOutcome, ApiError) {
+    let code = match failure.outcome {
+        UpstreamOutcome::Unreachable => "upstream_unreachable",
+        UpstreamOutcome::Unknown => "upstream_outcome_unknown",
+        _ => "upstream_error",
+    };
+    let status = if failure.is_timeout { StatusCode::GATEWAY_TIMEOUT } else { StatusCode::BAD_GATEWAY };
+    let error = ApiError::new(status, code, failure.message);
+    (failure.outcome, error.with("upstream_status", failure.status).with("upstream_body", failure.body))
+}
+
+pub fn interrupted() -> ApiError {
+    ApiError::new(
+        StatusCode::BAD_GATEWAY,
+        "upstream_outcome_unknown",
+        "the call was cut short; it may have had an effect",
+    )
+}

@@ -1,0 +1,83 @@
+//! A credential as it arrived, with whatever came along to prove its possession.
+
+use axum::extract::FromRequestParts;
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use percent_encoding::percent_decode_str;
+use procura_domain::digest;
+use serde::Deserialize;
+
+use crate::App;
+use crate::web::{ApiError, Arrival, Context, Reply, only_header};
+
+#[derive(Clone)]
+pub struct Presentation {
+    pub token: String,
+    pub dpop: Option<DpopProof>,
+    /// The SHA-256 of the client's certificate, in base64url.
+    pub certificate: Option<String>,
+}
+
+/// A `DPoP` header, and the request that it came with.
+#[derive(Clone, Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct DpopProof {
+    pub proof: String,
+    pub method: String,
+    pub url: String,
+}
+
+impl FromRequestParts<App> for Presentation {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Reply<Self> {
+        let is_trusted =
+            parts.extensions.get::<Arrival>().is_some_and(|arrival| arrival.is_from_trusted_proxy);
+        let url = || [app.addresses().base(), parts.uri.path()].concat();
+        Self::read(app, is_trusted, &parts.headers, parts.method.as_str(), url)
+    }
+}
+
+impl Presentation {
+    /// From the headers of a request that was made to another server.
+    pub fn forwarded(context: &Context, headers: &HeaderMap, method: &str, url: String) -> Reply<Self> {
+        Self::read(&context.app, context.is_from_trusted_proxy, headers, method, || url)
+    }
+
+    pub fn is_from_host(&self) -> bool {
+        super::jwt::type_of(&self.token).as_deref() == Some("host+jwt")
+    }
+
+    fn read(
+        app: &App,
+        is_trusted: bool,
+        headers: &HeaderMap,
+        method: &str,
+        url: impl FnOnce() -> String,
+    ) -> Reply<Self> {
+        let is_known =
+            |scheme: &str| scheme.eq_ignore_ascii_case("bearer") || scheme.eq_ignore_ascii_case("dpop");
+        let authorization = only_header(headers, "authorization")?.and_then(|value| value.split_once(' '));
+        let (_, token) = authorization.filter(|(scheme, _)| is_known(scheme)).ok_or_else(|| {
+            ApiError::new(StatusCode::UNAUTHORIZED, "invalid_jwt", "send a token as Authorization: Bearer")
+        })?;
+        let proof = only_header(headers, "dpop")?;
+        let certificate = match app.options.client_certificate_header.as_ref().filter(|_| is_trusted) {
+            Some(name) => only_header(headers, name.as_str())?.and_then(certificate_thumbprint),
+            None => None,
+        };
+        let dpop =
+            proof.map(|proof| DpopProof { proof: proof.to_owned(), method: method.to_owned(), url: url() });
+        Ok(Self { token: token.trim().to_owned(), dpop, certificate })
+    }
+}
+
+/// Proxies send URL-escaped PEM (nginx), bare base64 (Traefik), or base64 between colons (RFC 9440).
+fn certificate_thumbprint(header: &str) -> Option<String> {
+    let text = percent_decode_str(header).decode_utf8().ok()?;
+    let body = text.split("-----").nth(2).unwrap_or(&text).split(',').next()?;
+    let base64: String = body.chars().filter(|c| !c.is_whitespace() && *c != ':').collect();
+    BASE64_STANDARD.decode(base64).ok().filter(|der| !der.is_empty()).map(digest)
+}

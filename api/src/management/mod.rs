@@ -1,0 +1,61 @@
+//! The management API under `/v1`. The console calls the same handlers' functions.
+
+pub mod access;
+pub mod accounts;
+pub mod agents;
+pub mod approvals;
+pub mod audit;
+pub mod catalogue;
+pub mod explanation;
+pub mod hosts;
+pub mod keys;
+pub mod me;
+pub mod members;
+pub mod tenants;
+pub mod usage;
+pub mod users;
+
+use procura_domain::{Entity, TenantId, User};
+use procura_store::Profiles;
+use serde::Deserialize;
+
+use crate::web::{Context, Reply, Routes};
+
+pub fn routes(routes: &mut Routes) {
+    access::routes(routes);
+    accounts::routes(routes);
+    agents::routes(routes);
+    approvals::routes(routes);
+    audit::routes(routes);
+    catalogue::routes(routes);
+    explanation::routes(routes);
+    hosts::routes(routes);
+    keys::routes(routes);
+    me::routes(routes);
+    members::routes(routes);
+    tenants::routes(routes);
+    usage::routes(routes);
+    users::routes(routes);
+}
+
+/// The path of a tenant's route.
+pub fn at(rest: &str) -> String {
+    format!("/v1/tenants/{{tenant}}{rest}")
+}
+
+#[derive(Default, Deserialize, utoipa::ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Reason {
+    pub reason: Option<String>,
+}
+
+impl Context {
+    /// The names of some of this tenant's aggregates.
+    pub async fn profiles<A: Entity>(&self, ids: Vec<String>) -> Reply<Profiles> {
+        Ok(self.app.store.profiles::<A>(&self.tenant, ids).await?)
+    }
+
+    pub async fn user_profiles(&self, ids: Vec<String>) -> Reply<Profiles> {
+        Ok(self.app.store.profiles::<User>(&TenantId::instance(), ids).await?)
+    }
+}

@@ -1,0 +1,99 @@
+//! One request's tenant, origin and path parameters.
+
+use std::net::IpAddr;
+use std::str::FromStr;
+use std::sync::Arc;
+
+use axum::extract::{FromRequestParts, RawPathParams};
+use axum::http::request::Parts;
+use procura_commands::catalogue;
+use procura_domain::{Actor, DateTime, Protocol, Refusal, Tenant, TenantId, Thing};
+use procura_store::{Guard, Origin, Unit};
+
+use super::front_door::Arrival;
+use super::{ApiError, DayEdge, Reply, only_header, parse_time};
+use crate::App;
+
+#[derive(Clone)]
+pub struct Context {
+    pub app: App,
+    /// From the path's `{tenant}`; the default tenant where the path has none.
+    pub tenant: TenantId,
+    pub origin: Origin,
+    pub ip: IpAddr,
+    pub is_from_trusted_proxy: bool,
+    parameters: Vec<(String, String)>,
+}
+
+impl FromRequestParts<App> for Context {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Reply<Self> {
+        let raw =
+            RawPathParams::from_request_parts(parts, app).await.map_err(|_| ApiError::no_such_route())?;
+        let parameters = raw.iter().map(|(name, value)| (name.to_owned(), value.to_owned())).collect();
+        let arrival = parts.extensions.get::<Arrival>().cloned().ok_or_else(ApiError::no_such_route)?;
+        let task_id = only_header(&parts.headers, "procura-task")?.map(str::parse).transpose();
+        let origin = Origin {
+            actor: Actor::anonymous(),
+            protocol: parts.extensions.get().copied().unwrap_or(Protocol::Management),
+            request_id: arrival.request_id,
+            traceparent: arrival.traceparent,
+            task_id: task_id.map_err(|problem| ApiError::invalid(format!("Procura-Task: {problem}")))?,
+            ip: Some(arrival.ip),
+            guard: Guard::default(),
+        };
+        let (ip, is_from_trusted_proxy) = (arrival.ip, arrival.is_from_trusted_proxy);
+        let mut context = Self {
+            app: app.clone(),
+            tenant: TenantId::main(),
+            origin,
+            ip,
+            is_from_trusted_proxy,
+            parameters,
+        };
+        if context.text("tenant").is_some() {
+            context.tenant = context.parameter("tenant", Thing::Tenant)?;
+        }
+        Ok(context)
+    }
+}
+
+impl Context {
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.parameters.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
+    }
+
+    /// A path parameter. One that cannot be a `thing`'s name is answered like one that is nobody's.
+    pub fn parameter<T: FromStr>(&self, name: &str, thing: Thing) -> Reply<T> {
+        Ok(self.text(name).and_then(|text| text.parse().ok()).ok_or(Refusal::NotFound(thing))?)
+    }
+
+    pub fn issuer(&self) -> String {
+        self.app.addresses().issuer(&self.tenant)
+    }
+
+    pub fn now(&self) -> DateTime {
+        self.app.store.now()
+    }
+
+    /// Reads the query parameter `name`, which holds a time.
+    pub fn time(&self, name: &str, text: Option<&str>, edge: DayEdge) -> Reply<Option<DateTime>> {
+        let time = text.map(|text| parse_time(text, edge, self.now())).transpose();
+        time.map_err(|problem| ApiError::invalid(format!("{name}: {problem}")))
+    }
+
+    /// The tenant as it is now.
+    pub async fn catalogue(&self) -> Reply<Arc<Tenant>> {
+        Ok(self.app.store.read(&self.tenant, async |unit| catalogue::tenant(&unit).await).await?)
+    }
+
+    pub fn admit_anonymous(&self) -> Reply<()> {
+        self.app.limiters.admit_anonymous(self.ip, self.now())
+    }
+
+    /// Runs a command, or a read that must be current, in this tenant. It may run more than once.
+    pub async fn run<T, F: Future<Output = Reply<T>>>(&self, command: impl Fn(Unit) -> F) -> Reply<T> {
+        self.app.store.transact(&self.tenant, &self.origin, command).await
+    }
+}

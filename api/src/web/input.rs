@@ -1,0 +1,111 @@
+//! Bodies, queries and headers, each within its limit.
+
+use std::time::Duration;
+
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, StatusCode};
+use bytes::Bytes;
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use procura_projections::Paging;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+use super::{ApiError, Reply, parse_json};
+
+const MAX_BODY_BYTES: usize = 1 << 20;
+const BODY_PATIENCE: Duration = Duration::from_secs(30);
+const DEFAULT_PAGE: u32 = 100;
+
+/// A JSON body. No body is read as `{}`.
+pub struct Body<T>(pub T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {
+    type Rejection = ApiError;
+
+    async fn from_request(request: Request, _: &S) -> Reply<Self> {
+        let bytes = read_body(request).await?;
+        let text = if bytes.is_empty() { b"{}" } else { &*bytes };
+        parse_json(text)
+            .map(Self)
+            .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))
+    }
+}
+
+pub async fn read_body(request: Request) -> Reply<Bytes> {
+    let reading = Limited::new(request.into_body(), MAX_BODY_BYTES).collect();
+    match tokio::time::timeout(BODY_PATIENCE, reading).await {
+        Ok(Ok(collected)) => Ok(collected.to_bytes()),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => {
+            Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", "a body is at most 1 MiB"))
+        }
+        Ok(Err(_)) => Err(ApiError::invalid("the body was cut short")),
+        Err(_) => Err(ApiError::new(
+            StatusCode::REQUEST_TIMEOUT,
+            "invalid_request",
+            "the body took over 30 seconds",
+        )),
+    }
+}
+
+/// A query string. An empty parameter counts as absent, as forms and shell scripts send them.
+pub struct Query<T>(pub T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
+    type Rejection = ApiError;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
+        let pairs = parts.uri.query().unwrap_or_default().split('&');
+        let given: Vec<_> =
+            pairs.filter(|pair| pair.split_once('=').is_some_and(|(_, value)| !value.is_empty())).collect();
+        let given = given.join("&");
+        if given.contains("%00") {
+            return Err(ApiError::invalid("the query contains a NUL character"));
+        }
+        let deserializer = serde_urlencoded::Deserializer::new(url::form_urlencoded::parse(given.as_bytes()));
+        let invalid = |problem| ApiError::invalid(format!("the query is not valid: {problem}"));
+        serde_path_to_error::deserialize(deserializer).map(Self).map_err(invalid)
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize, utoipa::IntoParams)]
+pub struct ListQuery {
+    /// The `next_cursor` of the page before.
+    pub cursor: Option<String>,
+    /// From 1 to 1000; 100 by default.
+    pub limit: Option<u32>,
+    /// `oldest` first, by default, or `newest` first.
+    #[param(inline)]
+    pub order: Option<Order>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Order {
+    Oldest,
+    Newest,
+}
+
+impl ListQuery {
+    pub fn limit(&self) -> Reply<u32> {
+        let limit =
+            Some(self.limit.unwrap_or(DEFAULT_PAGE)).filter(|limit| (1..=Paging::MAX_LIMIT).contains(limit));
+        limit.ok_or_else(|| ApiError::invalid("limit must be from 1 to 1000"))
+    }
+
+    pub fn paging(&self) -> Reply<Paging> {
+        let paging =
+            Paging { cursor: None, limit: self.limit()?, newest_first: self.order == Some(Order::Newest) };
+        Ok(paging.after(self.cursor.as_deref())?)
+    }
+}
+
+/// A header that may appear once. Two could be read differently by us and by a proxy.
+pub fn only_header<'a>(headers: &'a HeaderMap, name: &str) -> Reply<Option<&'a str>> {
+    let mut values = headers.get_all(name).into_iter();
+    match (values.next().map(|value| value.to_str()), values.next()) {
+        (None, _) => Ok(None),
+        (Some(Ok(value)), None) => Ok(Some(value)),
+        _ => Err(ApiError::invalid(format!("the {name} header must appear once, in ASCII"))),
+    }
+}

@@ -1,0 +1,27 @@
+//! What every route is built from.
+
+mod context;
+mod error;
+mod front_door;
+mod input;
+mod limits;
+mod manager;
+mod openapi;
+mod refusals;
+mod routes;
+mod server;
+mod strict_json;
+mod when;
+
+pub use axum::Json;
+
+pub use context::Context;
+pub use error::{ApiError, Reply};
+pub use front_door::{Arrival, Metrics};
+pub use input::{Body, ListQuery, Query, only_header};
+pub use limits::{Limiters, RateLimits};
+pub use manager::Manager;
+pub use routes::{Access, Declared, Routes};
+pub use server::serve;
+pub use strict_json::parse_json;
+pub use when::{DayEdge, parse_time};

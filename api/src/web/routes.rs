@@ -1,0 +1,166 @@
+//! The only way to add a route: with the access that it demands, which is then enforced for it.
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::handler::Handler;
+use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{MethodFilter, MethodRouter, any, on};
+use procura_domain::{Permission, Protocol, Reach, TenantId};
+
+use super::front_door::front_door;
+use super::openapi::Description;
+use super::{ApiError, Manager};
+use crate::App;
+
+const TENANT_PREFIX: &str = "/t/{tenant}";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Access {
+    Public,
+    /// An agent's or a host's credential, which the handler verifies in the same unit of work that uses it.
+    AgentSide,
+    /// Any user, service or agent key, acting on itself.
+    SignedIn,
+    /// This permission, over everything in the tenant.
+    All(Permission),
+    /// This permission, at least over the caller's own things. The handler narrows to those.
+    Own(Permission),
+}
+
+impl Access {
+    pub fn permission(self) -> Option<(Permission, Reach)> {
+        match self {
+            Self::All(permission) => Some((permission, Reach::All)),
+            Self::Own(permission) => Some((permission, Reach::Own)),
+            Self::Public | Self::AgentSide | Self::SignedIn => None,
+        }
+    }
+
+    pub(super) fn is_of_a_tenant(self) -> bool {
+        self.permission().is_some_and(|(permission, _)| !permission.is_instance_wide())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Declared {
+    /// None for a route that takes every method.
+    pub method: Option<Method>,
+    pub path: String,
+    pub access: Access,
+}
+
+pub(super) struct Entry {
+    pub declared: Declared,
+    pub description: Description,
+    protocol: Protocol,
+    handler: MethodRouter<App>,
+}
+
+#[derive(Default)]
+pub struct Routes {
+    pub(super) entries: Vec<Entry>,
+    protocol: Option<Protocol>,
+}
+
+macro_rules! methods {
+    ($($name:ident = $method:ident),+) => {$(
+        pub fn $name<T: 'static>(&mut self, path: &str, access: Access, handler: impl Handler<T, App>) -> &mut Description {
+            self.add(Some(Method::$method), path, access, on(MethodFilter::$method, handler))
+        }
+    )+};
+}
+
+impl Routes {
+    methods!(get = GET, post = POST, put = PUT, patch = PATCH, delete = DELETE);
+
+    pub fn any<T: 'static>(
+        &mut self,
+        path: &str,
+        access: Access,
+        handler: impl Handler<T, App>,
+    ) -> &mut Description {
+        self.add(None, path, access, any(handler))
+    }
+
+    /// Events caused by the routes that `add` adds are recorded as having come through `protocol`.
+    pub fn speaking(&mut self, protocol: Protocol, add: impl FnOnce(&mut Self)) {
+        let outer = self.protocol.replace(protocol);
+        add(self);
+        self.protocol = outer;
+    }
+
+    /// Adds routes at the base, for the default tenant, and again under `/t/{tenant}`.
+    pub fn under_each_issuer(&mut self, protocol: Protocol, add: impl Fn(&mut Self)) {
+        self.speaking(protocol, &add);
+        let start = self.entries.len();
+        self.speaking(protocol, &add);
+        self.entries
+            .iter_mut()
+            .skip(start)
+            .for_each(|entry| entry.declared.path.insert_str(0, TENANT_PREFIX));
+    }
+
+    pub fn declared(&self) -> Vec<Declared> {
+        self.entries.iter().map(|entry| entry.declared.clone()).collect()
+    }
+
+    pub(super) fn into_router(self, app: &App) -> Router {
+        let mut router = Router::new();
+        for Entry { declared, protocol, handler, .. } in self.entries {
+            let gate = from_fn_with_state((app.clone(), declared.access, protocol), gate);
+            let gated =
+                if declared.method.is_some() { handler.route_layer(gate) } else { handler.layer(gate) };
+            router = router.route(&declared.path, gated);
+        }
+        let wrong_method =
+            async || ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "invalid_request", "wrong method");
+        (router.fallback(async || ApiError::no_such_route()).method_not_allowed_fallback(wrong_method))
+            .layer(from_fn_with_state(app.clone(), front_door))
+            .with_state(app.clone())
+    }
+
+    fn add(
+        &mut self,
+        method: Option<Method>,
+        path: &str,
+        access: Access,
+        handler: MethodRouter<App>,
+    ) -> &mut Description {
+        let (declared, protocol) = (
+            Declared { method, path: path.to_owned(), access },
+            self.protocol.unwrap_or(Protocol::Management),
+        );
+        &mut self
+            .entries
+            .push_mut(Entry { declared, description: Description::default(), protocol, handler })
+            .description
+    }
+}
+
+async fn gate(
+    State((app, access, protocol)): State<(App, Access, Protocol)>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let (mut parts, body) = request.into_parts();
+    parts.extensions.insert(protocol);
+    if !matches!(access, Access::Public | Access::AgentSide) {
+        match Manager::admit(&mut parts, &app, access).await {
+            Ok(manager) => drop(parts.extensions.insert(manager)),
+            Err(error) => return error.into_response(),
+        }
+    }
+    let uri = parts.uri.clone();
+    let mut response = next.run(Request::from_parts(parts, body)).await;
+    if access == Access::AgentSide && response.status() == StatusCode::UNAUTHORIZED {
+        let slug = uri.path().strip_prefix("/t/").and_then(|rest| rest.split('/').next()?.parse().ok());
+        let issuer = app.addresses().issuer(&slug.unwrap_or_else(TenantId::main));
+        let challenge = format!(r#"AgentAuth discovery="{issuer}/.well-known/agent-configuration""#);
+        response
+            .headers_mut()
+            .extend(HeaderValue::try_from(challenge).ok().map(|value| (header::WWW_AUTHENTICATE, value)));
+    }
+    response
+}

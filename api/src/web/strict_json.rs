@@ -1,0 +1,122 @@
+//! JSON that means the same to us as to whoever reads it next.
+
+use std::borrow::Cow;
+use std::collections::BTreeSet;
+
+use procura_domain::Decimal;
+use serde::de::DeserializeOwned;
+
+const MAX_DEPTH: usize = 64;
+/// serde_json reads an object with such a key as a number or as raw text.
+const RESERVED_KEY_PREFIX: &str = "$serde_json::private";
+
+/// Also refuses duplicate keys, NUL, deep nesting, and numbers too long to compare exactly.
+pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
+    let text = str::from_utf8(bytes).map_err(|_| "it is not UTF-8")?;
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    scan(text)?;
+    serde_json::from_str(text).map_err(|plain| {
+        // Tracking the path costs time, so only a failure pays for it.
+        match serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_str(text)) {
+            Err(located) if located.inner().is_data() && located.path().iter().len() > 0 => {
+                located.to_string()
+            }
+            _ => plain.to_string(),
+        }
+        .chars()
+        .take(400)
+        .collect()
+    })
+}
+
+/// Syntax is left to the parser, which runs next.
+fn scan(text: &str) -> Result<(), String> {
+    let mut open: Vec<BTreeSet<Cow<'_, str>>> = Vec::new();
+    let mut rest = text;
+    while let Some(first) = rest.chars().next() {
+        let length = match first {
+            '"' => string_length(rest)?,
+            '-' | '0'..='9' => {
+                rest.find(|c: char| !c.is_ascii_digit() && !"+-.eE".contains(c)).unwrap_or(rest.len())
+            }
+            other => other.len_utf8(),
+        };
+        let (token, after) = rest.split_at_checked(length).ok_or("a string is not closed")?;
+        match first {
+            '{' | '[' if open.len() == MAX_DEPTH => {
+                return Err(format!("it nests deeper than {MAX_DEPTH} levels"));
+            }
+            '{' | '[' => open.push(BTreeSet::new()),
+            '}' | ']' => drop(open.pop()),
+            '"' if after.trim_start().starts_with(':') => add_key(open.last_mut(), token)?,
+            '-' | '0'..='9' if token.len() > 30 || token.contains(['e', 'E']) => {
+                token.parse::<Decimal>().map_err(|refusal| refusal.to_string())?;
+            }
+            _ => {}
+        }
+        rest = after;
+    }
+    Ok(())
+}
+
+/// With both quotes.
+fn string_length(text: &str) -> Result<usize, &'static str> {
+    let mut bytes = text.bytes().enumerate().skip(1);
+    while let Some((index, byte)) = bytes.next() {
+        match byte {
+            b'"' => return Ok(index + 1),
+            b'\\' if text.get(index..index + 6) == Some("\\u0000") => {
+                return Err("a string contains a NUL character");
+            }
+            b'\\' => drop(bytes.next()),
+            _ => {}
+        }
+    }
+    Err("a string is not closed")
+}
+
+fn add_key<'a>(keys: Option<&mut BTreeSet<Cow<'a, str>>>, quoted: &'a str) -> Result<(), String> {
+    let key = if quoted.contains('\\') {
+        Cow::Owned(serde_json::from_str(quoted).map_err(|error| error.to_string())?)
+    } else {
+        Cow::Borrowed(quoted.trim_matches('"'))
+    };
+    if key.starts_with(RESERVED_KEY_PREFIX) {
+        return Err(format!("keys that start with {RESERVED_KEY_PREFIX} are reserved"));
+    }
+    if keys.is_some_and(|keys| !keys.insert(key)) {
+        return Err(format!("the key {} appears twice", quoted.chars().take(80).collect::<String>()));
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::Value;
+
+    use super::parse_json;
+
+    #[test]
+    fn json_that_readers_could_disagree_on_is_refused() {
+        let deep = format!("{}{}", "[".repeat(65), "]".repeat(65));
+        for (text, problem) in [
+            (r#"{"a":1,"b":{"a":1},"a":2}"#, "appears twice"),
+            (r#"{"a":1,"\u0061" :2}"#, "appears twice"),
+            (r#"{"a":"x\u0000"}"#, "NUL"),
+            (r#"{"a":1e999}"#, "40 digits"),
+            (r#"{"a":{"$serde_json::private::Number":"1"}}"#, "reserved"),
+            (r#"{"a":"x"#, "not closed"),
+            (r#"{"a":1} x"#, "trailing"),
+            (&deep, "deeper"),
+        ] {
+            let error = parse_json::<Value>(text.as_bytes()).unwrap_err();
+            assert!(error.contains(problem), "{text}: {error}");
+        }
+    }
+
+    #[test]
+    fn ordinary_json_keeps_its_digits() {
+        let text = r#"{"a":[{"k":0.10},{"k":"\\u0000 \": é"}],"k":12345678901234567890.01,"t":true}"#;
+        assert_eq!(parse_json::<Value>(text.as_bytes()).unwrap().to_string(), text);
+    }
+}
