@@ -1,0 +1,52 @@
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use procura_client::cli::{AgentCommand, McpCommand};
+
+use crate::admin::{AdminCommand, ProjectionsCommand};
+use crate::serve::ServeArgs;
+
+/// An identity, authorization and audit server for AI agents.
+#[derive(Parser)]
+#[command(name = "procura", version)]
+pub struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the server.
+    Serve(ServeArgs),
+    /// Watch an agent ask, be approved, hit its cap and be revoked, on a throwaway server.
+    Demo,
+    /// Act as an agent: connect, execute, disconnect.
+    Agent(AgentCommand),
+    /// Offer the agent's tools over MCP on standard input and output.
+    Mcp(McpCommand),
+    /// What can be done only from the server's own shell.
+    #[command(subcommand)]
+    Admin(AdminCommand),
+    /// Manage the read models.
+    #[command(subcommand)]
+    Projections(ProjectionsCommand),
+    /// Print a shell's completion script.
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Cli {
+    pub async fn run(self) -> Result<()> {
+        match self.command {
+            Command::Serve(args) => args.run().await,
+            Command::Demo => crate::demo::run().await,
+            Command::Agent(command) => Ok(command.run().await?),
+            Command::Mcp(command) => Ok(command.run().await?),
+            Command::Admin(command) => command.run().await,
+            Command::Projections(command) => command.run().await,
+            Command::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Self::command(), "procura", &mut script);
+                Ok(std::io::Write::write_all(&mut std::io::stdout(), &script)?)
+            }
+        }
+    }
+}

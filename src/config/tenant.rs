@@ -1,0 +1,48 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use procura_domain::{
+    AgentProtocol, AgentRole, Capability, CapabilityName, Change, Lifetimes, Mode, Name, Scope, Settings,
+    TenantId,
+};
+use serde::Deserialize;
+
+/// A tenant's settings and catalogue in one table. Serde cannot both flatten and refuse unknown keys.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct TenantConfig {
+    name: Option<String>,
+    description: String,
+    open_capabilities: BTreeSet<CapabilityName>,
+    disabled_modes: BTreeSet<Mode>,
+    disabled_protocols: BTreeSet<AgentProtocol>,
+    listed: bool,
+    require_proof_of_possession: bool,
+    lifetimes: Lifetimes,
+    pub capabilities: Vec<Capability>,
+    scopes: BTreeMap<Name, Scope>,
+    agent_roles: BTreeMap<Name, AgentRole>,
+}
+
+impl TenantConfig {
+    pub fn declaration(self, slug: &TenantId) -> Change {
+        let settings = Settings {
+            name: self.name.unwrap_or_else(|| slug.to_string()),
+            description: self.description,
+            open_capabilities: self.open_capabilities,
+            disabled_modes: self.disabled_modes,
+            disabled_protocols: self.disabled_protocols,
+            listed: self.listed,
+            require_proof_of_possession: self.require_proof_of_possession,
+            lifetimes: self.lifetimes,
+        };
+        let Self { capabilities, scopes, agent_roles, .. } = self;
+        Change {
+            settings: Some(settings),
+            capabilities,
+            scopes,
+            agent_roles,
+            remove: Vec::new(),
+            is_declaration: true,
+        }
+    }
+}

@@ -1,0 +1,111 @@
+//! The store, on the given database or on a private cluster in the data folder.
+
+use std::fs::{self, DirBuilder};
+use std::io::{ErrorKind, Write};
+use std::os::unix::fs::DirBuilderExt;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, ensure};
+use procura_store::cluster::PrivateCluster;
+use procura_store::{MasterKey, Store, StoreOptions};
+
+const MASTER_KEY_FILE: &str = "master.key";
+
+#[derive(Clone, clap::Args)]
+pub struct DatabaseArgs {
+    /// Holds the master key, local mail and, without a database URL, a private PostgreSQL cluster.
+    #[arg(long, env = "PROCURA_DATA_DIR", default_value = "procura-data")]
+    pub data_dir: PathBuf,
+    /// PostgreSQL, shared by all replicas.
+    #[arg(long, env = "PROCURA_DATABASE_URL", hide_env_values = true)]
+    pub database_url: Option<String>,
+    /// From `PROCURA_MASTER_KEY` unless set here. It is no flag, because other users can read a command line.
+    #[arg(skip)]
+    pub master_key: Option<MasterKey>,
+}
+
+pub struct Database {
+    pub store: Store,
+    cluster: Option<PrivateCluster>,
+}
+
+impl DatabaseArgs {
+    /// Creates whatever is missing.
+    pub async fn open(&self, configure: impl FnOnce(&mut StoreOptions)) -> Result<Database> {
+        let mut options = StoreOptions::new(self.master_key()?);
+        configure(&mut options);
+        self.connect(self.given_url(), options).await
+    }
+
+    /// For commands that work on a server's data, whether or not that server is running.
+    pub async fn open_existing(&self) -> Result<Database> {
+        let has_key = self.given_key()?.is_some() || self.data_dir.join(MASTER_KEY_FILE).exists();
+        ensure!(
+            has_key && (self.given_url().is_some() || self.data_dir.is_dir()),
+            "there is no server's data in {}; give the --data-dir, or the --database-url and PROCURA_MASTER_KEY, that \
+             the server runs with",
+            self.data_dir.display()
+        );
+        let url = self.given_url().or_else(|| PrivateCluster::running_url(&self.data_dir));
+        self.connect(url, StoreOptions::new(self.master_key()?)).await
+    }
+
+    async fn connect(&self, url: Option<String>, options: StoreOptions) -> Result<Database> {
+        if let Some(url) = url {
+            return Ok(Database { store: Store::open(&url, options).await?, cluster: None });
+        }
+        let cluster = PrivateCluster::start(&self.data_dir).await?;
+        match Store::open(cluster.url(), options).await {
+            Ok(store) => Ok(Database { store, cluster: Some(cluster) }),
+            Err(error) => {
+                cluster.stop().await;
+                Err(error.into())
+            }
+        }
+    }
+
+    fn given_url(&self) -> Option<String> {
+        self.database_url.clone().filter(|url| !url.is_empty())
+    }
+
+    fn given_key(&self) -> Result<Option<MasterKey>> {
+        let variable = std::env::var("PROCURA_MASTER_KEY").ok().filter(|text| !text.is_empty());
+        Ok(self
+            .master_key
+            .clone()
+            .or(variable.map(|text| text.parse()).transpose().context("PROCURA_MASTER_KEY")?))
+    }
+
+    fn master_key(&self) -> Result<MasterKey> {
+        if let Some(key) = self.given_key()? {
+            return Ok(key);
+        }
+        let path = self.data_dir.join(MASTER_KEY_FILE);
+        let load = || {
+            if !path.exists() {
+                DirBuilder::new().recursive(true).mode(0o700).create(&self.data_dir)?;
+                // Made with mode 0600, and given its name only once it is whole.
+                let mut file = tempfile::NamedTempFile::new_in(&self.data_dir)?;
+                writeln!(file, "{}", MasterKey::generate().reveal())?;
+                file.as_file().sync_all()?;
+                match file.persist_noclobber(&path) {
+                    Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => {
+                        return Err(failure.error.into());
+                    }
+                    _ => fs::File::open(&self.data_dir)?.sync_all()?,
+                }
+            }
+            anyhow::Ok(fs::read_to_string(&path)?.parse()?)
+        };
+        load().with_context(|| format!("the master key in {}", path.display()))
+    }
+}
+
+impl Database {
+    pub async fn close(self) {
+        self.store.close().await;
+        if let Some(cluster) = self.cluster {
+            cluster.stop().await;
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The server's behaviour over HTTP, against real PostgreSQL and RabbitMQ. Run with `scripts/test`.
+#![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
+
+mod lifecycle;
+mod support;
