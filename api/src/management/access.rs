@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 use procura_domain::{Agent, AgentId, CapabilityName, DateTime, HostId, Permission, UserId};
-use procura_projections::{Access, AccessChange, Filter, HeldCapability, Moment, Page};
+use procura_projections::{Access, AccessChange, Filter, HeldCapability, Moment, Page, Paging, Reads};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -38,7 +38,7 @@ pub fn routes(routes: &mut Routes) {
     .reply::<Page<StandingGrant>>();
 }
 
-#[derive(Default, Deserialize, IntoParams)]
+#[derive(Clone, Default, Serialize, Deserialize, IntoParams)]
 pub struct AccessQuery {
     /// Only agents that could use this capability.
     #[param(value_type = Option<String>)]
@@ -84,7 +84,7 @@ pub struct Between {
     pub to_position: Option<i64>,
 }
 
-#[derive(Default, Deserialize, IntoParams)]
+#[derive(Clone, Copy, Default, Deserialize, IntoParams)]
 pub struct ReviewQuery {
     /// Flag grants that have gone this long without a use; 14 by default.
     pub unused_days: Option<u16>,
@@ -146,13 +146,23 @@ pub async fn review(
     Query(list): Query<ListQuery>,
 ) -> Reply<Json<Page<StandingGrant>>> {
     let reads = manager.reads().await?;
-    let page = reads
-        .access_summary(reads.now(), &query.filter(&manager)?, query.capability.as_ref(), list.paging()?)
-        .await?;
-    let page = with_names(&manager, page, |access| &access.agent_id).await?;
-    let last_uses = reads
-        .last_uses(&page.items.iter().map(|named| named.item.agent_id.as_str()).collect::<Vec<_>>())
-        .await?;
+    standing_grants(&manager, &reads, reads.now(), &query, review, list.paging()?).await.map(Json)
+}
+
+/// Last uses are as of now, whatever the moment.
+pub async fn standing_grants(
+    manager: &Manager,
+    reads: &Reads,
+    moment: Moment,
+    query: &AccessQuery,
+    review: ReviewQuery,
+    paging: Paging,
+) -> Reply<Page<StandingGrant>> {
+    let page =
+        reads.access_summary(moment, &query.filter(manager)?, query.capability.as_ref(), paging).await?;
+    let page = with_names(manager, page, |access| &access.agent_id).await?;
+    let agents: Vec<_> = page.items.iter().map(|named| named.item.agent_id.as_str()).collect();
+    let last_uses = reads.last_uses(&agents).await?;
     let cutoff = manager.now() - TimeDelta::days(review.unused_days.unwrap_or(DEFAULT_UNUSED_DAYS).into());
     let mut grants = Vec::new();
     for Named { agent_name, item } in &page.items {
@@ -172,7 +182,7 @@ pub async fn review(
             });
         }
     }
-    Ok(Json(page.with(grants)))
+    Ok(page.with(grants))
 }
 
 async fn with_names<T>(manager: &Manager, page: Page<T>, id: fn(&T) -> &AgentId) -> Reply<Page<Named<T>>> {

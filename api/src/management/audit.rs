@@ -2,10 +2,10 @@
 
 use procura_commands::agents;
 use procura_domain::{
-    Actor, AgentId, AnyEvent, CapabilityName, DateTime, HostId, Permission, Personal, Protocol, Reach,
+    Actor, AgentId, AnyEvent, CapabilityName, DateTime, HostId, Name, Permission, Personal, Protocol, Reach,
     TaskId, UpstreamOutcome, UserId,
 };
-use procura_projections::{AuditFilter, Filter, Page, Reads};
+use procura_projections::{AuditFilter, Filter, Page, Paging, Reads};
 use procura_store::{PersonalParts, Recorded, Store};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
@@ -54,7 +54,8 @@ pub struct AuditQuery {
     #[param(value_type = Option<String>)]
     pub host_id: Option<HostId>,
     /// Who caused it: the id of a user, service, agent or host, or `system`.
-    pub actor_id: Option<String>,
+    #[param(value_type = Option<String>)]
+    pub actor_id: Option<Name>,
     #[param(value_type = Option<String>)]
     pub capability: Option<CapabilityName>,
     #[serde(rename = "type")]
@@ -98,6 +99,7 @@ impl AuditQuery {
         }
         let Self { host_id, actor_id, capability, event_type, outcome, task_id, .. } = self;
         let Filter { agent_id, user_id, .. } = whose;
+        let actor_id = actor_id.map(|id| id.to_string());
         Ok(AuditFilter {
             agent_id,
             user_id,
@@ -131,11 +133,13 @@ pub async fn search(
     Query(list): Query<ListQuery>,
 ) -> Reply<Json<Page<EventView>>> {
     let reads = manager.reads().await?;
-    let Page { items, next_cursor } =
-        reads.audit(&query.filter(&manager, &reads).await?, list.paging()?, PersonalParts::Included).await?;
-    let items =
-        items.into_iter().map(|recorded| EventView::of(recorded, reads.store())).collect::<Reply<_>>()?;
-    Ok(Json(Page { items, next_cursor }))
+    page(&reads, &query.filter(&manager, &reads).await?, list.paging()?).await.map(Json)
+}
+
+pub async fn page(reads: &Reads, filter: &AuditFilter, paging: Paging) -> Reply<Page<EventView>> {
+    let Page { items, next_cursor } = reads.audit(filter, paging, PersonalParts::Included).await?;
+    let items = items.into_iter().map(|recorded| EventView::of(recorded, reads.store()));
+    Ok(Page { items: items.collect::<Reply<_>>()?, next_cursor })
 }
 
 impl EventView {

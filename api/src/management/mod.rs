@@ -7,6 +7,7 @@ pub mod approvals;
 pub mod audit;
 pub mod catalogue;
 pub mod explanation;
+mod exports;
 pub mod hosts;
 pub mod keys;
 pub mod me;
@@ -29,6 +30,7 @@ pub fn routes(routes: &mut Routes) {
     audit::routes(routes);
     catalogue::routes(routes);
     explanation::routes(routes);
+    exports::routes(routes);
     hosts::routes(routes);
     keys::routes(routes);
     me::routes(routes);

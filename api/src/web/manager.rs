@@ -60,7 +60,6 @@ impl Manager {
     }
 
     /// For streams, which must end when their caller's access does.
-    #[expect(dead_code)]
     pub async fn recheck(&self) -> Reply<Self> {
         Self::identify(self.context.clone(), self.presented.clone(), self.access).await
     }

@@ -45,6 +45,25 @@ impl Reads {
         paging: Paging,
         personal: PersonalParts,
     ) -> Result<Page<Recorded>> {
+        let positions = self.positions(filter, paging).await?;
+        let page = paging.page(positions, |position| *position);
+        let mut events = self.store.events_at(&self.tenant, &page.items, personal).await?;
+        if paging.newest_first {
+            events.reverse();
+        }
+        Ok(page.with(events))
+    }
+
+    pub async fn audit_count(&self, filter: &AuditFilter) -> Result<usize> {
+        let (mut count, mut paging) = (0, Paging::first(100_000));
+        loop {
+            let positions = self.positions(filter, paging).await?;
+            let Some(last) = positions.last() else { return Ok(count) };
+            (count, paging.cursor) = (count + positions.len(), Some(*last));
+        }
+    }
+
+    async fn positions(&self, filter: &AuditFilter, paging: Paging) -> Result<Vec<i64>> {
         let (mut low, mut high) = paging.range();
         if let Some(from) = filter.from {
             let just_before = from.checked_sub_signed(TimeDelta::microseconds(1)).unwrap_or(from);
@@ -53,13 +72,7 @@ impl Reads {
         if let Some(to) = filter.to {
             high = high.min(self.store.position_at(to).await?);
         }
-        let positions = self.search(&filter.terms(), (low, high.min(self.head)), paging).await?;
-        let page = paging.page(positions, |position| *position);
-        let mut events = self.store.events_at(&self.tenant, &page.items, personal).await?;
-        if paging.newest_first {
-            events.reverse();
-        }
-        Ok(page.with(events))
+        self.search(&filter.terms(), (low, high.min(self.head)), paging).await
     }
 
     /// Walks the blocks of the first term, and keeps the hits that every term shares.
