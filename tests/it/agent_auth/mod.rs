@@ -1,0 +1,9 @@
+mod approvals;
+mod catalogue;
+mod clocks;
+mod hosts;
+mod keys;
+mod possession;
+mod rate_limits;
+mod registration;
+mod tokens;
