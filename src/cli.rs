@@ -3,6 +3,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use procura_client::cli::{AgentCommand, McpCommand};
 
 use crate::admin::{AdminCommand, ProjectionsCommand};
+use crate::manage::{ManageCommand, output};
 use crate::serve::ServeArgs;
 
 /// An identity, authorization and audit server for AI agents.
@@ -23,6 +24,8 @@ enum Command {
     Agent(AgentCommand),
     /// Offer the agent's tools over MCP on standard input and output.
     Mcp(McpCommand),
+    #[command(flatten)]
+    Manage(ManageCommand),
     /// What can be done only from the server's own shell.
     #[command(subcommand)]
     Admin(AdminCommand),
@@ -40,12 +43,13 @@ impl Cli {
             Command::Demo => crate::demo::run().await,
             Command::Agent(command) => Ok(command.run().await?),
             Command::Mcp(command) => Ok(command.run().await?),
+            Command::Manage(command) => command.run().await,
             Command::Admin(command) => command.run().await,
             Command::Projections(command) => command.run().await,
             Command::Completions { shell } => {
                 let mut script = Vec::new();
                 clap_complete::generate(shell, &mut Self::command(), "procura", &mut script);
-                Ok(std::io::Write::write_all(&mut std::io::stdout(), &script)?)
+                output::print(script)
             }
         }
     }

@@ -4,8 +4,10 @@ mod admin;
 mod cli;
 pub mod config;
 mod demo;
+mod manage;
 pub mod remote;
 pub mod serve;
+mod session;
 pub mod telemetry;
 
 pub use cli::Cli;

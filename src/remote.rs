@@ -1,18 +1,24 @@
 //! The management API, as the command line calls it.
 
+use std::fmt;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use procura_domain::{Addresses, TenantId, is_loopback};
-use reqwest::{Method, RequestBuilder, Response};
+use reqwest::{Method, RequestBuilder, Response, StatusCode};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+
+use crate::session::SessionFile;
+
+const SIGN_IN_PATHS: [&str; 4] = ["/v1/sessions", "/v1/bootstrap", "/v1/setup", "/v1/recover"];
 
 #[derive(Clone, clap::Args)]
 pub struct RemoteArgs {
     /// The server's base URL.
     #[arg(long, env = "PROCURA_URL", default_value = "http://127.0.0.1:7700", global = true)]
     pub url: Addresses,
+    /// The tenant's slug.
     #[arg(long, env = "PROCURA_TENANT", default_value = "default", global = true)]
     pub tenant: TenantId,
     /// A service token or a session. Prefer the variable: other users can read a command line.
@@ -24,7 +30,29 @@ pub struct RemoteArgs {
 pub struct Remote {
     http: reqwest::Client,
     args: RemoteArgs,
+    /// What `procura login` kept for this server, if no token is given.
+    session: Option<String>,
 }
+
+/// The server's answer to a request that it will not carry out.
+#[derive(Debug, Deserialize)]
+pub struct Refused {
+    #[serde(skip)]
+    pub status: StatusCode,
+    error: String,
+    message: String,
+    #[serde(skip)]
+    suggests_login: bool,
+}
+
+impl fmt::Display for Refused {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let hint = if self.suggests_login { "; sign in with `procura login`" } else { "" };
+        write!(f, "{} ({}){hint}", printable(&self.message), printable(&self.error))
+    }
+}
+
+impl std::error::Error for Refused {}
 
 impl RemoteArgs {
     pub fn connect(&self) -> Result<Remote> {
@@ -37,7 +65,9 @@ impl RemoteArgs {
         let http = http.connect_timeout(Duration::from_secs(10)).read_timeout(Duration::from_secs(120));
         let http = if is_loopback(url) { http.no_proxy() } else { http };
         let http = http.user_agent(concat!("procura/", env!("CARGO_PKG_VERSION"))).build()?;
-        Ok(Remote { http, args: Self { token, ..self.clone() } })
+        let file = SessionFile::of(&self.url).ok().filter(|_| token.is_none());
+        let session = file.map(|file| file.read()).transpose()?.flatten();
+        Ok(Remote { http, session, args: Self { token, ..self.clone() } })
     }
 }
 
@@ -47,7 +77,7 @@ impl Remote {
         let RemoteArgs { url, tenant, token } = &self.args;
         let prefix = if path.starts_with("/v1") { String::new() } else { format!("/v1/tenants/{tenant}") };
         let request = self.http.request(method, format!("{}{prefix}{path}", url.base()));
-        token.iter().fold(request, RequestBuilder::bearer_auth)
+        token.iter().chain(&self.session).take(1).fold(request, RequestBuilder::bearer_auth)
     }
 
     pub fn get(&self, path: &str) -> RequestBuilder {
@@ -58,14 +88,37 @@ impl Remote {
         self.request(Method::POST, path)
     }
 
-    /// A refusal becomes an error with the server's message.
-    pub async fn send(&self, request: RequestBuilder) -> Result<Response> {
-        #[derive(Deserialize)]
-        struct Refused {
-            error: String,
-            message: String,
-        }
+    pub fn put(&self, path: &str) -> RequestBuilder {
+        self.request(Method::PUT, path)
+    }
 
+    pub fn patch(&self, path: &str) -> RequestBuilder {
+        self.request(Method::PATCH, path)
+    }
+
+    pub fn delete(&self, path: &str) -> RequestBuilder {
+        self.request(Method::DELETE, path)
+    }
+
+    pub fn addresses(&self) -> &Addresses {
+        &self.args.url
+    }
+
+    pub fn tenant(&self) -> &TenantId {
+        &self.args.tenant
+    }
+
+    /// Whether a flag or a variable, rather than a kept session, says who calls.
+    pub fn has_given_token(&self) -> bool {
+        self.args.token.is_some()
+    }
+
+    pub fn with_token(&self, token: &str) -> Self {
+        Self { args: RemoteArgs { token: Some(token.to_owned()), ..self.args.clone() }, ..self.clone() }
+    }
+
+    /// A refusal becomes a [`Refused`] error.
+    pub async fn send(&self, request: RequestBuilder) -> Result<Response> {
         let sent = request.send().await.map_err(reqwest::Error::without_url);
         let response =
             sent.with_context(|| format!("cannot reach {}; is the server running?", self.args.url.base()))?;
@@ -73,8 +126,13 @@ impl Remote {
         if status.is_success() {
             return Ok(response);
         }
+        let is_sign_in = SIGN_IN_PATHS.contains(&response.url().path());
         match response.json::<Refused>().await {
-            Ok(Refused { error, message }) => bail!("{} ({error})", printable(&message)),
+            Ok(refused) => {
+                let wants_login =
+                    status == StatusCode::UNAUTHORIZED || refused.error == "fresh_sign_in_required";
+                bail!(Refused { status, suggests_login: wants_login && !is_sign_in, ..refused })
+            }
             Err(_) => bail!("{} answered {status}", self.args.url.base()),
         }
     }
@@ -86,7 +144,9 @@ impl Remote {
 
 /// Text from a server may be an agent's, and must not steer the terminal.
 pub fn printable(text: &str) -> String {
-    let is_unsafe =
-        |c: char| c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
-    text.chars().map(|c| if is_unsafe(c) { '\u{fffd}' } else { c }).collect()
+    text.chars().map(|c| if steers_terminal(c) { '\u{fffd}' } else { c }).collect()
+}
+
+pub fn steers_terminal(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

@@ -2,6 +2,7 @@
 #![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
 mod agent_auth;
+mod cli;
 mod doors;
 mod lifecycle;
 mod support;

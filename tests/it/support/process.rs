@@ -19,12 +19,13 @@ pub struct Finished {
     pub err: String,
 }
 
-/// With none of the developer's own `PROCURA_` settings.
+/// With none of the developer's own `PROCURA_` settings or kept sessions.
 pub fn procura(args: &[&str]) -> Command {
     let mut command = Command::new(PROGRAM);
     for (name, _) in std::env::vars().filter(|(name, _)| name.starts_with("PROCURA_")) {
         command.env_remove(name);
     }
+    command.env("XDG_CONFIG_HOME", env!("CARGO_TARGET_TMPDIR"));
     command.args(args).stdin(Stdio::null()).kill_on_drop(true);
     command
 }
