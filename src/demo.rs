@@ -48,6 +48,7 @@ pub async fn run() -> Result<()> {
         },
         amqp_url: None,
         smtp_url: None,
+        otlp_endpoint: None,
         role: Default::default(),
         log_format: Default::default(),
     };

@@ -16,6 +16,7 @@ use crate::App;
 use crate::web::{Access, ApiError, Context, Json, Reply, Routes};
 
 const PATIENCE: Duration = Duration::from_secs(3);
+const MEASURE_EVERY: Duration = Duration::from_secs(10);
 
 pub fn routes(routes: &mut Routes) {
     probes(routes);
@@ -88,12 +89,27 @@ async fn ready(Context { app, .. }: Context) -> Reply<&'static str> {
 }
 
 async fn metrics(Context { app, .. }: Context) -> impl IntoResponse {
-    for state in workers(&app).await.into_iter().flatten() {
+    measure_workers(&app).await;
+    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], (app.options.render_metrics)())
+}
+
+/// For metrics that are pushed, where no scrape comes to refresh these.
+pub async fn keep_measuring_workers(app: App) {
+    let measuring = async {
+        loop {
+            measure_workers(&app).await;
+            tokio::time::sleep(MEASURE_EVERY).await;
+        }
+    };
+    app.stop.run_until_cancelled(measuring).await;
+}
+
+async fn measure_workers(app: &App) {
+    for state in workers(app).await.into_iter().flatten() {
         let label = [KeyValue::new("worker", state.worker)];
         app.metrics.worker_lag.record(state.lag, &label);
         app.metrics.worker_stuck.record(state.problem.is_some().into(), &label);
     }
-    ([(header::CONTENT_TYPE, "text/plain; version=0.0.4; charset=utf-8")], (app.options.render_metrics)())
 }
 
 async fn openapi() -> impl IntoResponse {
@@ -101,8 +117,6 @@ async fn openapi() -> impl IntoResponse {
     ([(header::CONTENT_TYPE, "application/json")], DOCUMENT.as_str())
 }
 
-/// Subscriptions have checkpoints too, but they are tenants' business and have their own route.
 async fn workers(app: &App) -> Option<Vec<WorkerState>> {
-    let states = tokio::time::timeout(PATIENCE, app.store.worker_states()).await.ok()?.ok()?;
-    Some(states.into_iter().filter(|state| !state.worker.contains('/')).collect())
+    tokio::time::timeout(PATIENCE, app.store.worker_states()).await.ok()?.ok()
 }

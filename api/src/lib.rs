@@ -9,6 +9,7 @@ mod management;
 mod web;
 
 pub use app::{App, Options};
+pub use health::keep_measuring_workers;
 pub use web::{Access, Declared, RateLimits, serve};
 
 /// Every route, with the access that it demands.

@@ -16,6 +16,7 @@ use serde::{Deserialize, Deserializer, de};
 
 pub use self::outbound::Outbound;
 pub use self::tenant::TenantConfig;
+use crate::telemetry::OtlpConfig;
 
 const MAX_BYTES: u64 = 16 << 20;
 
@@ -30,6 +31,7 @@ pub struct Config {
     pub outbound: Outbound,
     pub mail: Mail,
     pub bus: Bus,
+    pub telemetry: OtlpConfig,
     pub permissions: Matrix,
     pub tenants: BTreeMap<TenantId, TenantConfig>,
 }
@@ -55,7 +57,13 @@ impl Config {
         let read = || {
             ensure!(std::fs::metadata(path)?.len() <= MAX_BYTES, "it is over 16 MiB");
             let mut config = Self::parse(&decode_text(&std::fs::read(path)?)?)?;
-            for file in config.outbound.ca_files.iter_mut().chain(&mut config.bus.ca_file) {
+            for file in config
+                .outbound
+                .ca_files
+                .iter_mut()
+                .chain(&mut config.bus.ca_file)
+                .chain(&mut config.telemetry.ca_file)
+            {
                 *file = path.parent().unwrap_or(path).join(&file);
             }
             Ok(config)
@@ -89,7 +97,7 @@ impl Bus {
     }
 }
 
-fn read_certificates(path: &Path) -> Result<String> {
+pub(crate) fn read_certificates(path: &Path) -> Result<String> {
     std::fs::read_to_string(path).with_context(|| format!("the certificates in {}", path.display()))
 }
 

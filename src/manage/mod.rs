@@ -8,6 +8,7 @@ pub mod audit;
 mod capabilities;
 mod catalogue;
 mod client;
+mod events;
 mod export;
 mod hosts;
 mod import;
@@ -15,6 +16,7 @@ pub mod input;
 mod keys;
 mod members;
 pub mod output;
+mod subscriptions;
 mod tenants;
 mod users;
 
@@ -59,6 +61,11 @@ pub enum ManageCommand {
     Grants(Group<agents::Grants>),
     /// Decide what agents have asked for.
     Approvals(Group<approvals::Command>),
+    /// Follow a tenant's events, or list their types.
+    #[command(subcommand)]
+    Events(events::Command),
+    /// Send events to webhooks, Splunk, RabbitMQ and CAEP receivers.
+    Subscriptions(Group<subscriptions::Command>),
     /// Who could do what, and when.
     Access(Group<access::Command>),
     /// Count allowed and denied calls over time.
@@ -104,6 +111,8 @@ impl ManageCommand {
             Self::Agents(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Grants(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Approvals(Group { command, client }) => command.run(&client.connect()?).await,
+            Self::Events(command) => command.run().await,
+            Self::Subscriptions(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Access(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Usage(Single { command, client }) => command.run(&client.connect()?).await,
             Self::Audit(command) => command.run().await,

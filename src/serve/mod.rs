@@ -39,6 +39,9 @@ pub struct ServeArgs {
     /// Where to send mail, such as smtps://user:password@host; overrides the configuration file.
     #[arg(long, env = "PROCURA_SMTP_URL", hide_env_values = true)]
     pub smtp_url: Option<String>,
+    /// An OpenTelemetry collector's base URL, for traces and metrics; overrides the configuration file.
+    #[arg(long, env = "PROCURA_OTLP_ENDPOINT")]
+    pub otlp_endpoint: Option<String>,
     /// Run only a part of the server.
     #[arg(long, env = "PROCURA_ROLE", value_enum, default_value_t)]
     pub role: ServerRole,

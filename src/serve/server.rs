@@ -16,13 +16,14 @@ use tokio_util::task::TaskTracker;
 
 use super::{Database, ServeArgs, ServerRole};
 use crate::config::Config;
-use crate::telemetry::Metrics;
+use crate::telemetry::{OtlpConfig, Telemetry};
 
 /// Dropping it stops it without waiting.
 pub struct Server {
     pub address: SocketAddr,
     pub addresses: Addresses,
     database: Database,
+    telemetry: Telemetry,
     api: (DropGuard, JoinHandle<()>),
     workers: (DropGuard, Option<TaskTracker>),
 }
@@ -31,10 +32,15 @@ impl Server {
     pub async fn start(args: &ServeArgs, config: Config, clock: Clock) -> Result<Self> {
         let mode = args.mode.or(config.mode).unwrap_or_default();
         let (listener, addresses) = listen(args, &config, mode).await?;
-        let metrics = Metrics::new()?;
-        let (api_options, worker_options) = options(args, &config, mode, &addresses, metrics.clone())?;
-        let database =
-            args.database.open(|store| (store.clock, store.meter) = (clock, metrics.meter())).await?;
+        let otlp_endpoint = args.otlp_endpoint.clone().or(config.telemetry.otlp_endpoint.clone());
+        let telemetry = Telemetry::new(&OtlpConfig { otlp_endpoint, ..config.telemetry.clone() })?;
+        let (api_options, worker_options) = options(args, &config, mode, &addresses, telemetry.clone())?;
+        let database = args
+            .database
+            .open(|store| {
+                (store.clock, store.meter, store.tracer) = (clock, telemetry.meter(), telemetry.tracer())
+            })
+            .await?;
         let (stop_api, stop_workers) = (CancellationToken::new(), CancellationToken::new());
         let starting = async {
             let store = &database.store;
@@ -45,6 +51,9 @@ impl Server {
                 ServerRole::Api => None,
                 _ => Some(procura_workers::start(store, worker_options, &stop_workers).await?),
             };
+            if telemetry.is_exported() {
+                tokio::spawn(procura_api::keep_measuring_workers(app.clone()));
+            }
             anyhow::Ok((app, workers, listener.local_addr()?))
         };
         match starting.await {
@@ -52,10 +61,12 @@ impl Server {
                 address,
                 addresses,
                 database,
+                telemetry,
                 api: (stop_api.drop_guard(), tokio::spawn(procura_api::serve(app, listener))),
                 workers: (stop_workers.drop_guard(), workers),
             }),
             Err(error) => {
+                stop_api.cancel();
                 stop_workers.cancel();
                 database.close().await;
                 Err(error)
@@ -78,6 +89,7 @@ impl Server {
             workers.wait().await;
         }
         self.database.close().await;
+        self.telemetry.finish().await;
     }
 }
 
@@ -128,7 +140,7 @@ fn options(
     config: &Config,
     mode: ServerMode,
     addresses: &Addresses,
-    metrics: Metrics,
+    telemetry: Telemetry,
 ) -> Result<(procura_api::Options, WorkerOptions)> {
     let admins_fetcher = config.admins_fetcher(mode)?;
     let mail = match args.smtp_url.clone().or(config.mail.smtp_url.clone()) {
@@ -148,7 +160,7 @@ fn options(
         fetcher: config.outsiders_fetcher()?,
         upstream_fetcher: admins_fetcher.clone(),
         is_health_only: args.role == ServerRole::Workers,
-        render_metrics: Box::new(move || metrics.render()),
+        render_metrics: Box::new(move || telemetry.render()),
     };
     let workers = WorkerOptions {
         addresses: addresses.clone(),

@@ -5,4 +5,5 @@ mod agent_auth;
 mod cli;
 mod doors;
 mod lifecycle;
+mod siem;
 mod support;

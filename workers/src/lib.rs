@@ -57,7 +57,7 @@ pub async fn start(
     if let Some(broker) = &broker {
         bus::start(&runner, broker, &options.addresses).await?;
     }
-    subscriptions::start(&runner, &options.addresses, options.fetcher, broker);
+    subscriptions::start(&runner, &options.addresses, options.fetcher, broker).await?;
     runner.follow(mail::Notifier { mailer: options.mailer, addresses: options.addresses }).await?;
     runner.follow(sealer::Sealer).await?;
     runner.follow(erasure::Eraser).await?;

@@ -10,7 +10,7 @@ use procura_commands::people::credentials;
 use procura_commands::{agents, catalogue};
 use procura_domain::{Actor, Completion, Denial, Metering, Personal, UpstreamOutcome};
 use procura_outbound::upstream::{self, Answer, Caller, Failure};
-use procura_store::Error;
+use procura_store::{Error, SpanKind};
 use serde_json::Value;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tracing::Instrument;
@@ -82,7 +82,17 @@ type Ending = Result<Part, (UpstreamOutcome, ApiError)>;
 impl Call {
     async fn run(mut self) {
         let started = Instant::now();
-        let ending = self.send().await;
+        let parent = self.context.origin.traceparent.clone();
+        let mut span = self.context.app.store.tracer().child("upstream", SpanKind::Client, parent.as_deref());
+        span.set("procura.capability", || self.allowed.capability.name.to_string());
+        let ending = self.send(span.traceparent().or(parent)).await;
+        if let Some(status) = self.http_status {
+            span.set("http.response.status_code", || i64::from(status));
+        }
+        if let Err((outcome, _)) = &ending {
+            span.fail(outcome.as_str());
+        }
+        drop(span);
         let completion = Completion {
             capability: self.allowed.capability.name.clone(),
             use_position: self.allowed.position,
@@ -105,8 +115,8 @@ impl Call {
         .await;
     }
 
-    async fn send(&mut self) -> Ending {
-        let caller = self.caller().await.map_err(|error| (UpstreamOutcome::Unreachable, error))?;
+    async fn send(&mut self, traceparent: Option<String>) -> Ending {
+        let caller = self.caller(traceparent).await.map_err(|error| (UpstreamOutcome::Unreachable, error))?;
         let request = self.allowed.request.take().ok_or((UpstreamOutcome::Unreachable, interrupted()))?;
         match upstream::send(&self.context.app.options.upstream_fetcher, request, caller).await {
             Ok(Answer::Whole { status, data }) => {
@@ -127,7 +137,7 @@ impl Call {
         }
     }
 
-    async fn caller(&self) -> Reply<Caller> {
+    async fn caller(&self, traceparent: Option<String>) -> Reply<Caller> {
         let (context, tenant) = (&self.context, &self.allowed.agent.chain.tenant);
         let target = self.allowed.capability.upstream.as_ref().ok_or_else(interrupted)?;
         let secret = catalogue::upstream_secret(&context.app.store, tenant, target).await?;
@@ -139,7 +149,7 @@ impl Call {
         Ok(Caller {
             statement: statement::sign(context, &self.allowed, target.url().unwrap_or_default())?,
             request_id: context.origin.request_id.clone(),
-            traceparent: context.origin.traceparent.clone(),
+            traceparent,
             credential: secret
                 .map(|secret| serde_json::from_slice(&secret))
                 .transpose()

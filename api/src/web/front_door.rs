@@ -60,10 +60,13 @@ impl Metrics {
 }
 
 pub(super) async fn front_door(State(app): State<App>, mut request: Request, next: Next) -> Response {
-    let (started, arrival) = (Instant::now(), arrive(&app, &request));
+    let (started, mut arrival) = (Instant::now(), arrive(&app, &request));
     let route = request.extensions().get::<MatchedPath>().map_or("unmatched", MatchedPath::as_str).to_owned();
     let method = known_method(request.method());
     let span = tracing::info_span!("request", request_id = arrival.request_id, method, route);
+    let mut traced =
+        app.store.tracer().request(|| format!("{method} {route}"), arrival.traceparent.as_deref());
+    arrival.traceparent = traced.traceparent().or(arrival.traceparent);
     request.extensions_mut().insert(arrival.clone());
 
     // A proxy's question carries the headers of a request that was never meant for us.
@@ -82,6 +85,13 @@ pub(super) async fn front_door(State(app): State<App>, mut request: Request, nex
     let (status, error) =
         (response.status(), response.extensions().get::<ApiError>().map(|error| error.code));
     tracing::debug!(parent: &span, status = status.as_u16(), error, "answered");
+    traced.set("http.request.method", || method);
+    traced.set("http.route", || route.clone());
+    traced.set("http.response.status_code", || i64::from(status.as_u16()));
+    traced.set("procura.request_id", || arrival.request_id.clone());
+    if status.is_server_error() {
+        traced.fail(error.unwrap_or_default());
+    }
     let labels = [
         KeyValue::new("route", route),
         KeyValue::new("method", method),

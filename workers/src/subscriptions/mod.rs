@@ -13,10 +13,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use opentelemetry::metrics::Counter;
+use procura_commands::Signer;
 use procura_domain::Addresses;
 use procura_outbound::Fetcher;
 use procura_projections::claim_turns;
-use procura_store::Store;
+use procura_store::{Result, Store};
 use tokio::sync::{Notify, Semaphore};
 
 use self::rabbitmq::Exchanges;
@@ -32,6 +33,7 @@ struct Courier {
     runner: Runner,
     addresses: Addresses,
     fetcher: Fetcher,
+    signer: Signer,
     exchanges: Exchanges,
     connections: Semaphore,
     turn_ended: Notify,
@@ -39,13 +41,19 @@ struct Courier {
     failures: Counter<u64>,
 }
 
-pub(crate) fn start(runner: &Runner, addresses: &Addresses, fetcher: Fetcher, broker: Option<Broker>) {
+pub(crate) async fn start(
+    runner: &Runner,
+    addresses: &Addresses,
+    fetcher: Fetcher,
+    broker: Option<Broker>,
+) -> Result<()> {
     let counter =
         |name, description| runner.store.meter().u64_counter(name).with_description(description).build();
     let courier = Courier {
         runner: runner.clone(),
         addresses: addresses.clone(),
         fetcher,
+        signer: Signer::load(&runner.store).await?,
         exchanges: Exchanges::new(broker, runner.store.tracer()),
         connections: Semaphore::new(CONNECTIONS),
         turn_ended: Notify::new(),
@@ -53,6 +61,7 @@ pub(crate) fn start(runner: &Runner, addresses: &Addresses, fetcher: Fetcher, br
         failures: counter("procura.subscription.failures", "Attempts to send that failed"),
     };
     runner.spawn_to_completion(Arc::new(courier).dispatch());
+    Ok(())
 }
 
 impl Courier {

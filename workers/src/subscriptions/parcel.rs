@@ -3,9 +3,12 @@
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
+use procura_commands::Signer;
 use procura_commands::subscriptions::Endpoint;
 use procura_domain::{DateTime, SubscriptionDefinition, SubscriptionKind, web_url};
-use procura_formats::{Rendered, Renderer, event_id};
+use procura_formats::{
+    Rendered, Renderer, SECURITY_EVENT_MEDIA_TYPE, SECURITY_EVENT_TYPE, SecurityEvent, event_id,
+};
 use procura_store::{Recorded, Result};
 use reqwest::Url;
 use serde::Serialize;
@@ -28,6 +31,7 @@ pub(super) struct Packer<'a> {
     pub definition: &'a SubscriptionDefinition,
     pub endpoint: &'a Endpoint,
     pub renderer: Renderer,
+    pub signer: &'a Signer,
 }
 
 #[derive(Serialize)]
@@ -52,7 +56,10 @@ impl Packer<'_> {
         };
         match self.definition.kind {
             SubscriptionKind::SplunkHec => self.fill_for_splunk(&mut parcel, events)?,
-            _ => self.fill_webhook(&mut parcel, events, now)?,
+            SubscriptionKind::Caep => self.fill_security_event(&mut parcel, events, now)?,
+            SubscriptionKind::Webhook | SubscriptionKind::RabbitMq => {
+                self.fill_webhook(&mut parcel, events, now)?
+            }
         }
         Ok(parcel)
     }
@@ -96,6 +103,20 @@ impl Packer<'_> {
                 event: self.renderer.render(event)?,
             })
         })
+    }
+
+    /// As RFC 8935 pushes it: one token in a request.
+    fn fill_security_event(&self, parcel: &mut Parcel, events: &[Recorded], now: DateTime) -> Result<()> {
+        let (Some(event), Some(audience)) = (events.first(), &self.definition.audience) else {
+            return Ok(());
+        };
+        let claims =
+            SecurityEvent::new(event, &self.renderer.addresses, &self.renderer.upcasters, audience, now)?;
+        parcel.events = 1;
+        parcel.media_type = SECURITY_EVENT_MEDIA_TYPE;
+        parcel.headers = vec![("accept", "application/json".to_owned())];
+        parcel.body = self.signer.sign(SECURITY_EVENT_TYPE, &claims)?.into_bytes();
+        Ok(())
     }
 
     fn authorization(&self, scheme: &str) -> Option<String> {
