@@ -2,10 +2,12 @@
 
 mod agent_auth;
 mod app;
+mod console;
 mod doors;
 mod health;
 mod identity;
 mod management;
+mod passkeys;
 mod web;
 
 pub use app::{App, Options};
@@ -19,6 +21,7 @@ fn routes() -> web::Routes {
     agent_auth::routes(&mut routes);
     doors::routes(&mut routes);
     management::routes(&mut routes);
+    console::routes(&mut routes);
     routes
 }
 

@@ -3,6 +3,7 @@
 
 mod agent_auth;
 mod cli;
+mod console;
 mod doors;
 mod lifecycle;
 mod siem;

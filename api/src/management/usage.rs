@@ -17,7 +17,7 @@ pub fn routes(routes: &mut Routes) {
     .reply::<Page<Usage>>();
 }
 
-#[derive(Default, Deserialize, IntoParams)]
+#[derive(Clone, Default, Deserialize, IntoParams)]
 pub struct UsageQuery {
     #[param(value_type = Option<String>)]
     pub agent_id: Option<AgentId>,

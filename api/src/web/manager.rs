@@ -127,7 +127,7 @@ fn presented(parts: &Parts, app: &App) -> Reply<Presented> {
     Ok(recognise(&session))
 }
 
-fn session_cookie(headers: &HeaderMap, app: &App) -> Option<String> {
+pub fn session_cookie(headers: &HeaderMap, app: &App) -> Option<String> {
     let name = app.session_cookie_name();
     let lines = headers.get_all(header::COOKIE).into_iter().filter_map(|line| line.to_str().ok());
     let mut cookies = lines.flat_map(cookie::Cookie::split_parse).flatten();

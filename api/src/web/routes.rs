@@ -12,7 +12,7 @@ use procura_domain::{Permission, Protocol, Reach, TenantId};
 use super::front_door::front_door;
 use super::openapi::Description;
 use super::{ApiError, Manager};
-use crate::App;
+use crate::{App, console};
 
 const TENANT_PREFIX: &str = "/t/{tenant}";
 
@@ -110,8 +110,11 @@ impl Routes {
         let mut router = Router::new();
         for Entry { declared, protocol, handler, .. } in self.entries {
             let gate = from_fn_with_state((app.clone(), declared.access, protocol), gate);
-            let gated =
+            let mut gated =
                 if declared.method.is_some() { handler.route_layer(gate) } else { handler.layer(gate) };
+            if protocol == Protocol::Console {
+                gated = gated.route_layer(from_fn_with_state((app.clone(), declared.access), console::frame));
+            }
             router = router.route(&declared.path, gated);
         }
         let wrong_method =
