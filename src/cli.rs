@@ -3,6 +3,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 use procura_client::cli::{AgentCommand, McpCommand};
 
 use crate::admin::{AdminCommand, ProjectionsCommand};
+use crate::erase::EraseArgs;
 use crate::manage::{ManageCommand, output};
 use crate::serve::ServeArgs;
 
@@ -26,6 +27,8 @@ enum Command {
     Mcp(McpCommand),
     #[command(flatten)]
     Manage(ManageCommand),
+    /// Erase the personal data of a person or an agent.
+    Erase(EraseArgs),
     /// What can be done only from the server's own shell.
     #[command(subcommand)]
     Admin(AdminCommand),
@@ -44,6 +47,7 @@ impl Cli {
             Command::Agent(command) => Ok(command.run().await?),
             Command::Mcp(command) => Ok(command.run().await?),
             Command::Manage(command) => command.run().await,
+            Command::Erase(args) => args.run().await,
             Command::Admin(command) => command.run().await,
             Command::Projections(command) => command.run().await,
             Command::Completions { shell } => {

@@ -12,7 +12,7 @@ mod web;
 
 pub use app::{App, Options};
 pub use health::keep_measuring_workers;
-pub use web::{Access, Declared, RateLimits, serve};
+pub use web::{Access, DayEdge, Declared, RateLimits, parse_time, serve};
 
 /// Every route, with the access that it demands.
 fn routes() -> web::Routes {

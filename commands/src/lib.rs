@@ -19,6 +19,9 @@ use procura_store::{Result, Unit};
 pub use self::schemas::Schemas;
 pub use self::signer::Signer;
 
+/// The name of the worker that records what a parent's end means for all below it.
+pub const CASCADE: &str = "cascade";
+
 /// The operator's choices that bear on commands.
 #[derive(Clone, Debug, Default)]
 pub struct Rules {

@@ -42,13 +42,13 @@ pub enum ExportLine<'a> {
     Error(String),
 }
 
-/// Verifies a bundle. `each` is shown every entry, none of which can be believed until this returns.
+/// Verifies a bundle. `each` is shown every entry and personal part; none can be believed until this returns.
 pub fn verify_bundle<E: From<Fault>>(
     entries: impl BufRead,
     personal: impl BufRead,
     checkpoint: &Checkpoint,
     trust: Trust,
-    mut each: impl FnMut(&str) -> Result<(), E>,
+    mut each: impl FnMut(&str, Option<&str>) -> Result<(), E>,
 ) -> Result<Verified, E> {
     // Spares reading a large bundle with the wrong key.
     checkpoint.require_signed(&trust.keys)?;
@@ -58,8 +58,7 @@ pub fn verify_bundle<E: From<Fault>>(
         Parts { lines: Lines::new(personal, PERSONAL_FILE), next: None, part: String::new(), stray: None };
     while let Some(line) = entries.next()? {
         let parts = &mut parts;
-        verifier.push(line, move |position| parts.at(position))?;
-        each(line)?;
+        each(line, verifier.push(line, move |position| parts.at(position))?)?;
     }
     let last = parts.at(i64::MAX)?.map(|_| i64::MAX);
     if let Some(position) = parts.stray.or(last) {

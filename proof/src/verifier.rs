@@ -44,12 +44,12 @@ impl Verifier {
         Self { trust, tree, position, counts, missing, retired_keys, root_at_earlier, personal_fault }
     }
 
-    /// Takes the next entry. `personal` is asked for the personal part at the entry's position.
+    /// Takes the next entry. `personal` is asked for the personal part at the entry's position, which is returned.
     pub fn push<'p>(
         &mut self,
         line: &str,
         personal: impl FnOnce(i64) -> Result<Option<&'p str>, Fault>,
-    ) -> Result<(), Fault> {
+    ) -> Result<Option<&'p str>, Fault> {
         let number = self.tree.size() + 1;
         let unreadable = |cause| Fault::unreadable(ENTRIES_FILE, number, cause);
         let entry: Entry<'_> = serde_json::from_str(line).map_err(unreadable)?;
@@ -62,7 +62,8 @@ impl Verifier {
         if self.trust.earlier.as_ref().is_some_and(|earlier| earlier.head().size == number) {
             self.root_at_earlier = self.tree.root();
         }
-        self.check_personal(&entry, personal(position)?);
+        let part = personal(position)?;
+        self.check_personal(&entry, part);
         self.missing.note_ending(&entry);
         if matches!(entry.event_type, "personal.erased" | "audit.key_rotated") {
             match serde_json::from_str(entry.data.get()).map_err(unreadable)? {
@@ -73,7 +74,7 @@ impl Verifier {
                 FactEvent::Exported { .. } => {}
             }
         }
-        Ok(())
+        Ok(part)
     }
 
     /// Requires that the entries so far are those that `checkpoint` covers, whoever signed it.

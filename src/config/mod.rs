@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, anyhow, ensure};
 use ipnet::IpNet;
 use procura_api::RateLimits;
-use procura_domain::{Matrix, ServerMode, TenantId};
+use procura_domain::{Matrix, Seconds, ServerMode, TenantId};
 use procura_outbound::import::decode_text;
 use procura_workers::BusOptions;
 use serde::{Deserialize, Deserializer, de};
@@ -27,6 +27,8 @@ pub struct Config {
     #[serde(deserialize_with = "networks")]
     pub trusted_proxies: Vec<IpNet>,
     pub client_certificate_header: Option<String>,
+    #[serde(deserialize_with = "retention")]
+    pub personal_retention: Option<Seconds>,
     pub rate_limits: RateLimits,
     pub outbound: Outbound,
     pub mail: Mail,
@@ -110,4 +112,14 @@ fn networks<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<IpNet>, D:
         })
     };
     Vec::<String>::deserialize(deserializer)?.iter().map(parse).collect()
+}
+
+/// Only hours and days, so that `6m` cannot erase after six minutes what was meant to stay six months.
+fn retention<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Seconds>, D::Error> {
+    let text = String::deserialize(deserializer)?;
+    let in_unit = |suffix, unit: Seconds| text.strip_suffix(suffix)?.parse::<u32>().ok()?.checked_mul(unit.0);
+    let seconds = in_unit('d', Seconds::DAY).or(in_unit('h', Seconds::HOUR)).filter(|seconds| *seconds > 0);
+    let expected =
+        "personal_retention is a number of days or hours, such as \"90d\" or \"12h\", from 1h to 49710d";
+    seconds.map(|seconds| Some(Seconds(seconds))).ok_or_else(|| de::Error::custom(expected))
 }

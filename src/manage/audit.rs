@@ -24,6 +24,8 @@ pub enum Command {
     Search(Single<Box<Search>>),
     /// Say why a recorded use was allowed or denied.
     Explain(Single<Explain>),
+    #[command(flatten)]
+    Proof(crate::audit::AuditCommand),
 }
 
 impl Command {
@@ -31,6 +33,7 @@ impl Command {
         match self {
             Self::Search(Single { command, client }) => command.run(&client.connect()?).await,
             Self::Explain(Single { command, client }) => command.run(&client.connect()?).await,
+            Self::Proof(command) => command.run().await,
         }
     }
 }

@@ -70,7 +70,7 @@ pub enum ManageCommand {
     Access(Group<access::Command>),
     /// Count allowed and denied calls over time.
     Usage(Single<access::Usage>),
-    /// Search the log and explain its decisions.
+    /// Search the log, explain its decisions, and prove it whole.
     #[command(subcommand)]
     Audit(audit::Command),
 }

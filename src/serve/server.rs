@@ -167,7 +167,7 @@ fn options(
         mailer: mail.map(Mailer::new).transpose()?,
         amqp_url: args.amqp_url.clone().filter(|url| !url.is_empty()),
         bus: config.bus.options()?,
-        personal_retention: None,
+        personal_retention: config.personal_retention,
         fetcher: admins_fetcher,
     };
     Ok((api, workers))

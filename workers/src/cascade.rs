@@ -27,7 +27,7 @@ const AT_ONCE: usize = 4;
 pub(crate) struct Cascade;
 
 impl Follower for Cascade {
-    const NAME: &'static str = "cascade";
+    const NAME: &'static str = procura_commands::CASCADE;
     const PACE: Duration = Duration::from_millis(250);
 
     async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {

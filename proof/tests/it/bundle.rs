@@ -63,7 +63,7 @@ impl Log {
     ) -> Result<Verified, Fault> {
         let (entries, personal) = (self.entries.join("\n"), self.personal.join("\n"));
         let trust = Trust { keys: vec![key(1).verifier()], earlier };
-        verify_bundle(entries.as_bytes(), personal.as_bytes(), checkpoint, trust, |_| Ok(()))
+        verify_bundle(entries.as_bytes(), personal.as_bytes(), checkpoint, trust, |_, _| Ok(()))
     }
 
     fn verify(&self) -> Result<Verified, Fault> {
