@@ -6,5 +6,6 @@ mod cli;
 mod console;
 mod doors;
 mod lifecycle;
+mod proof;
 mod siem;
 mod support;

@@ -1,6 +1,6 @@
 //! Events on their way out: the bus, subscriptions, the feed, and telemetry.
 
-mod broker;
+pub mod broker;
 mod broker_proxy;
 mod bus;
 mod cli;
