@@ -15,7 +15,7 @@ use super::notice::Notice;
 use super::shell::Shell;
 use super::text::{Phrases, When, Words};
 use super::{Screen, at, paged, render};
-use crate::management::{catalogue, tenants};
+use crate::management::{catalogue, subscriptions, tenants};
 use crate::web::Access::All;
 use crate::web::{Body, ListQuery, Manager, Query, Reply, Routes};
 
@@ -52,7 +52,7 @@ pub fn routes(routes: &mut Routes) {
     routes.post(&at("/resume"), All(TenantStop), async |manager: Manager| {
         tenants::resume(manager.clone()).await.map(|_| Notice::Resumed.at(&manager, "/settings"))
     });
-    routes.get(&at("/subscriptions"), All(SubscriptionManage), subscriptions);
+    routes.get(&at("/subscriptions"), All(SubscriptionManage), deliveries);
 }
 
 #[derive(Template)]
@@ -130,7 +130,6 @@ async fn configure(manager: Manager, form: Form) -> Reply<Redirect> {
     tenants::configure(manager.clone(), Body(patch)).await.map(|_| Notice::Saved.at(&manager, "/settings"))
 }
 
-async fn subscriptions(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen {
-    let paging = paged(list).0.paging()?;
-    render(&SubscriptionsPage { shell, subscriptions: manager.reads().await?.subscriptions(paging).await? })
+async fn deliveries(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen {
+    render(&SubscriptionsPage { shell, subscriptions: subscriptions::list(manager, paged(list)).await?.0 })
 }

@@ -139,6 +139,10 @@ impl Shell {
         .collect()
     }
 
+    pub fn has_more_waiting(&self) -> bool {
+        self.waiting >= MOST_COUNTED as usize
+    }
+
     pub fn has_users(&self) -> bool {
         self.may(Permission::UserRead)
     }

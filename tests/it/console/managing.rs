@@ -126,3 +126,18 @@ async fn an_admin_manages_users_members_keys_and_tenants() {
     let created = visitor.submit("/console/tenants", &[("name", "Initech"), ("slug", "initech")]).await;
     assert!(visitor.read(redirected(&created)).await.contains("Initech"));
 }
+
+#[tokio::test]
+async fn a_failing_subscription_shows_its_lag_and_last_error() {
+    let server = TestServer::start(CONFIG, &[]).await;
+    let url = mock(axum::Router::new().fallback(async || axum::http::StatusCode::BAD_GATEWAY)).await;
+    let wanted = json!({ "name": "soc", "kind": "webhook", "url": url, "types": ["agent.registered"] });
+    server.post("/subscriptions", wanted).await.ok();
+    server.pending(json!(["transfer"])).await;
+    let page = eventually("a failed delivery", async || {
+        let page = Visitor::of(&server).read(&format!("{TENANT}/subscriptions")).await;
+        page.contains(">Failing<").then_some(page)
+    })
+    .await;
+    assert!(page.contains(">1 event<") && page.contains("502"), "{page}");
+}
