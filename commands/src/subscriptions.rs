@@ -174,8 +174,9 @@ async fn execute(unit: &Unit, subscription: &Subscription, command: Subscription
     unit.execute::<Subscription>(&subscription.definition.id, command).await.map(drop)
 }
 
-/// Whatever makes personal parts leave the server is an export.
+/// A subscription reads the log, and one that makes personal parts leave the server exports it.
 fn require_sender(by: &Authority, personal: bool) -> Result<(), Refusal> {
+    by.require(Permission::AuditRead, Reach::All)?;
     if personal { by.require(Permission::AuditExport, Reach::All) } else { Ok(()) }
 }
 

@@ -62,6 +62,12 @@ pub struct ApprovalRequest {
     pub expires_at: DateTime,
 }
 
+impl ApprovalRequest {
+    pub fn acts_for_a_user(&self) -> bool {
+        self.mode == Mode::Delegated || self.purpose == Purpose::Claim
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Approval {
     pub request: ApprovalRequest,
@@ -100,20 +106,32 @@ impl Entity for Approval {
 
     fn about(&self) -> About {
         let ApprovalRequest { agent_id, host_id, user_id, .. } = &self.request;
-        About { agent_id: Some(agent_id.clone()), host_id: Some(host_id.clone()), user_id: user_id.clone() }
+        // A request that was for whoever answered it is theirs once they approve it.
+        let is_taken = self.status == ApprovalStatus::Approved && self.request.acts_for_a_user();
+        let approver = self.decided_by.as_ref().filter(|_| is_taken).and_then(|actor| actor.id.parse().ok());
+        About {
+            agent_id: Some(agent_id.clone()),
+            host_id: Some(host_id.clone()),
+            user_id: user_id.clone().or(approver),
+        }
     }
 
     fn keys(&self) -> Vec<UniqueKey> {
-        only_if(
-            self.exists() && self.status == ApprovalStatus::Pending,
-            Self::code_key(&self.request.code_digest),
-        )
+        let ApprovalRequest { id, agent_id, host_id, code_digest, .. } = &self.request;
+        let keys =
+            [Self::code_key(code_digest), UniqueKey::new("waiting", format!("{host_id}/{agent_id}/{id}"))];
+        if self.exists() && self.status == ApprovalStatus::Pending { keys.into() } else { Vec::new() }
     }
 }
 
 impl Approval {
     pub fn code_key(code_digest: &str) -> UniqueKey {
         UniqueKey::new("code", code_digest)
+    }
+
+    /// The prefix of the keys held by the undecided approvals of a host's agents, or of one of them.
+    pub fn waiting_under(host: &HostId, agent: Option<&AgentId>) -> UniqueKey {
+        UniqueKey::new("waiting", format!("{host}/{}", agent.map_or("", AgentId::as_str)))
     }
 
     pub fn status_at(&self, now: DateTime) -> ApprovalStatus {

@@ -1,16 +1,15 @@
 //! The lasting thing that agents run under: an app, a device, an operator.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use crate::entity::only_if;
+use crate::key::RETIRED_KEYS_KEPT;
 use crate::{
     About, CapabilityName, Cause, DateTime, Denial, Entity, HostId, KeySource, Refusal, Sponsor, Thing,
     UniqueKey, UserId,
 };
-
-const RETIRED_KEYS_KEPT: usize = 16;
 
 words! {
     #[derive(Default)]
@@ -51,7 +50,8 @@ pub struct Host {
     pub sponsor: Option<Sponsor>,
     pub links: u32,
     pub unlinks: u32,
-    pub default_capabilities: BTreeSet<CapabilityName>,
+    /// Each with its edition, so that a default does not carry over to a new capability of the same name.
+    pub default_capabilities: BTreeMap<CapabilityName, u32>,
     pub created_at: DateTime,
     pub abandon_at: DateTime,
 }
@@ -73,7 +73,7 @@ pub enum HostCommand {
     },
     Link(Sponsor),
     Unlink,
-    SetDefaults(BTreeSet<CapabilityName>),
+    SetDefaults(BTreeMap<CapabilityName, u32>),
     RotateKey(HostKey),
     Reject,
     Revoke(Cause),
@@ -93,7 +93,7 @@ events! {
         "host.enrolled" => Enrolled { key: HostKey },
         "host.linked" => Linked { sponsor: Sponsor },
         "host.unlinked" => Unlinked,
-        "host.defaults_changed" => DefaultsChanged { capabilities: BTreeSet<CapabilityName> },
+        "host.defaults_changed" => DefaultsChanged { capabilities: BTreeMap<CapabilityName, u32> },
         "host.key_rotated" => KeyRotated { key: HostKey },
         "host.rejected" => Rejected,
         "host.revoked" => Revoked { cause: Cause },
@@ -159,7 +159,10 @@ impl Host {
             Do::Revoke(cause) => {
                 only_if(is_pending || self.status == HostStatus::Active, Event::Revoked { cause })
             }
-            Do::Reject => only_if(is_pending, Event::Rejected),
+            Do::Reject if self.is_vetted => {
+                return Err(Refusal::conflict("a person has approved this host; revoke it instead"));
+            }
+            Do::Reject => only_if(is_pending || self.status == HostStatus::Active, Event::Rejected),
             Do::Abandon => only_if(is_pending, Event::Abandoned),
             _ if self.status == HostStatus::Revoked => return Err(Denial::HostRevoked.into()),
             _ if self.status == HostStatus::Rejected => return Err(Denial::HostRejected.into()),

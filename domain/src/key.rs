@@ -5,6 +5,9 @@ use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+/// How many of its earlier keys a host or an agent cannot go back to.
+pub(crate) const RETIRED_KEYS_KEPT: usize = 16;
+
 /// SHA-256 in unpadded base64url.
 pub fn digest(bytes: impl AsRef<[u8]>) -> String {
     BASE64_URL_SAFE_NO_PAD.encode(Sha256::digest(bytes))

@@ -11,6 +11,7 @@ pub struct Paging {
 
 #[derive(Clone, Debug, Serialize, utoipa::ToSchema)]
 pub struct Page<T> {
+    #[schema(inline)]
     pub items: Vec<T>,
     /// Null at the end.
     pub next_cursor: Option<String>,

@@ -81,6 +81,7 @@ impl Config {
             let hint = match from.chars().next() {
                 Some('“' | '”' | '‘' | '’') => " (this is a curly quote; use a straight one)",
                 Some('\u{a0}') => " (this is a no-break space; use a plain one)",
+                _ if text.starts_with("```") => " (the file starts with a Markdown fence; remove it)",
                 _ => "",
             };
             anyhow!("line {}: {}{hint}", before.matches('\n').count() + 1, error.message())

@@ -1,7 +1,7 @@
 //! Registration, and the other requests that may need a person's approval.
 
 use procura_commands::agents::{self, Newcomer, Petition};
-use procura_domain::{Arguments, Ask, CapabilityName, Channel, Limits, Mode, Refusal, Terms};
+use procura_domain::{Arguments, Ask, CapabilityName, Channel, Denial, Limits, Mode, Refusal, Terms};
 use serde::{Deserialize, Deserializer, de};
 use serde_json::Value;
 
@@ -122,6 +122,9 @@ pub async fn request_capability(
         agent.require_own_key()?;
         agents::extend_session(&unit, &agent.chain).await?;
         let petition = body.petition()?;
+        if !petition.asks.iter().all(|ask| agent.covers(&ask.capability)) {
+            return Err(Denial::OutsideCredential.into());
+        }
         let asked = agents::request_capabilities(&unit, context.app.rules(), agent.chain, &petition).await?;
         let mut reply = AgentReply::of(&unit, &asked.chain, None).await?;
         reply

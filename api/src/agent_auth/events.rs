@@ -6,26 +6,30 @@ use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::stream;
 use procura_commands::agents;
-use procura_domain::{AgentId, Approval, ApprovalId, ApprovalStatus, Thing};
+use procura_domain::{AgentId, Approval, ApprovalId, ApprovalStatus};
 
 use super::agent_of;
+use super::lifecycle::Named;
 use super::replies::AgentReply;
 use crate::identity::{Presentation, verify_host};
-use crate::web::{Context, Reply};
+use crate::web::{Context, Query, Reply};
 
 /// A busy log must not turn every waiting host into a stream of queries.
 const PACE: Duration = Duration::from_millis(250);
 
 /// Sends one event, named for how the agent's open approvals ended and holding its status, and closes.
-pub async fn approval_events(context: Context, presented: Presentation) -> Reply<impl IntoResponse> {
+pub async fn approval_events(
+    context: Context,
+    presented: Presentation,
+    Query(named): Query<Named>,
+) -> Reply<impl IntoResponse> {
     let permit = context.app.reserve()?;
-    let id: AgentId = context.parameter("id", Thing::Agent)?;
     let opening = context.run(async |unit| {
         let host = verify_host(&unit, &context, &presented).await?;
-        let chain = agent_of(&unit, host.known()?, id.as_str()).await?;
-        Ok(chain.agent.open_approvals().into_iter().cloned().collect::<Vec<_>>())
+        let chain = agent_of(&unit, host.known()?, &named.agent_id).await?;
+        Ok((chain.agent.id().clone(), chain.agent.open_approvals().into_iter().cloned().collect::<Vec<_>>()))
     });
-    let awaited = opening.await?;
+    let (id, awaited) = opening.await?;
     let event = async move {
         let _permit = permit;
         match context.app.stop.run_until_cancelled(outcome(&context, &id, &awaited)).await {

@@ -78,7 +78,7 @@ pub async fn enrol(context: Context, Body(body): Body<Enrolment>) -> Reply<Json<
         host_id: host.id.clone(),
         camel_host_id: host.id.clone(),
         name: context.app.store.profile::<Host>(&context.tenant, &host.id).await?.name,
-        default_capabilities: host.default_capabilities.clone(),
+        default_capabilities: host.default_capabilities.keys().cloned().collect(),
         status: host.status,
     }))
 }

@@ -11,7 +11,7 @@ use crate::web::{ApiError, Body, Context, Json, Query, Reply};
 
 #[derive(Deserialize)]
 pub struct Named {
-    agent_id: String,
+    pub agent_id: String,
 }
 
 #[derive(Serialize)]
@@ -91,6 +91,12 @@ pub async fn rotate_key(
                 )
                 .into());
             }
+            // Else whoever got into its JWKS for a moment could stay after that was mended.
+            let is_inline = matches!(agent.chain.agent.key, Some(KeySource::Inline(_)));
+            Refusal::unless(
+                is_inline,
+                "an agent with a JWKS URL rotates its key there, or through its host",
+            )?;
             agents::extend_session(&unit, &agent.chain).await?;
             agent.chain
         };

@@ -36,7 +36,7 @@ pub fn routes(routes: &mut Routes) {
         routes.post("/agent/request-capability", AgentSide, asking::request_capability);
         routes.post("/agent/claim", AgentSide, asking::claim);
         routes.get("/agent/status", AgentSide, lifecycle::status);
-        routes.get("/agent/events/{id}", AgentSide, events::approval_events);
+        routes.get("/agent/events", AgentSide, events::approval_events);
         routes.post("/agent/reactivate", AgentSide, lifecycle::reactivate);
         routes.post("/agent/revoke", AgentSide, lifecycle::revoke);
         routes.post("/agent/rotate-key", AgentSide, lifecycle::rotate_key);

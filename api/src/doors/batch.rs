@@ -8,7 +8,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::decision::{Allowed, decide};
-use super::execute::{Call, gateway_audiences};
+use super::execute::Call;
+use super::gateway_audiences;
 use super::upstream::Execution;
 use crate::identity::Presentation;
 use crate::web::{ApiError, Body, Context, Json, Reply};
@@ -50,7 +51,8 @@ pub async fn execute(
     let decisions = decide(&context, &presented, &[&own, &issuer], Door::Gateway, &attempts).await?;
 
     let tasks = context.app.tasks.clone();
-    let answer = move |(id, decision): (Value, Reply<Allowed>)| {
+    let answer = move |(index, (id, decision)): (usize, (Value, Reply<Allowed>))| {
+        let decision = decision.map(|allowed| Allowed { has_waited: index >= AT_ONCE, ..allowed });
         let execution = decision.map(|allowed| Execution::start(&context, allowed, permit.clone()));
         async move {
             match async { execution?.gather().await }.await {
@@ -60,7 +62,8 @@ pub async fn execute(
         }
     };
     // Every allowed call is made, even if the caller hangs up before its turn.
-    let answering =
-        tasks.spawn(stream::iter(ids.into_iter().zip(decisions)).map(answer).buffered(AT_ONCE).collect());
+    let answering = tasks.spawn(
+        stream::iter(ids.into_iter().zip(decisions).enumerate()).map(answer).buffered(AT_ONCE).collect(),
+    );
     Ok(Json(Answers { responses: answering.await.map_err(|_| super::upstream::interrupted())? }))
 }

@@ -28,6 +28,8 @@ pub struct Allowed {
     pub position: i64,
     /// The upstream request, built from the very arguments that were checked.
     pub request: Option<Prepared>,
+    /// It was queued after its decision, so its access is checked again before it is sent.
+    pub has_waited: bool,
 }
 
 /// What is learned of a call before it is decided.
@@ -70,7 +72,15 @@ pub async fn decide(
         match (metered.next(), capability) {
             (Some(Metered { position, event: MeterEvent::Allowed { grant_id, .. } }), Some(capability)) => {
                 let (arguments, request) = (attempt.arguments.clone(), request.map_err(ApiError::invalid)?);
-                Ok(Allowed { agent: agent.clone(), capability, arguments, grant_id, position, request })
+                Ok(Allowed {
+                    agent: agent.clone(),
+                    capability,
+                    arguments,
+                    grant_id,
+                    position,
+                    request,
+                    has_waited: false,
+                })
             }
             (Some(Metered { event: MeterEvent::Denied { reason, capability, at, .. }, .. }), _) => {
                 Err(word(reason, &agent, &capability, attempt, request.err(), at))

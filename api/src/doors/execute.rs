@@ -13,7 +13,7 @@ use serde_json::Value;
 
 use super::decision::{Attempt, decide_one};
 use super::upstream::{Execution, Part};
-use super::{EXECUTE, jobs};
+use super::{gateway_audiences, jobs};
 use crate::identity::Presentation;
 use crate::web::{Body, Context, Json, Reply};
 
@@ -34,12 +34,6 @@ impl Call {
 #[derive(Serialize)]
 struct Data {
     data: Value,
-}
-
-/// The spec gives this endpoint's own URL as the audience in one place, and the issuer in another.
-pub fn gateway_audiences(context: &Context) -> [String; 2] {
-    let issuer = context.issuer();
-    [[&issuer, EXECUTE].concat(), issuer]
 }
 
 pub async fn execute(

@@ -8,9 +8,11 @@ use procura_domain::Door;
 
 use super::decision::{Attempt, decide_one};
 use super::matching::match_request;
-use super::{FORWARD_AUTH, audiences, statement};
+use super::{FORWARD_AUTH, audiences};
 use crate::identity::Presentation;
 use crate::web::{ApiError, Context, Reply, only_header};
+
+const METHOD_OVERRIDES: [&str; 3] = ["x-http-method-override", "x-http-method", "x-method-override"];
 
 /// For nginx and Traefik, which describe the request in headers.
 pub async fn by_headers(context: Context, headers: HeaderMap) -> Response {
@@ -48,6 +50,9 @@ async fn decide(context: &Context, headers: &HeaderMap, method: &str, uri: &str)
         only_header(headers, "x-forwarded-host")?.or(only_header(headers, "host")?).unwrap_or_default();
     let url = format!("{scheme}://{host}{uri}");
     let presented = Presentation::forwarded(context, headers, method, url.clone())?;
+    if METHOD_OVERRIDES.iter().any(|name| headers.contains_key(*name)) {
+        return Err(ApiError::invalid("a header that overrides the method would change what was checked"));
+    }
     let tenant = context.catalogue().await?;
     let (capability, arguments) = match_request(&tenant, method, uri)
         .map_err(|why| ApiError::forbidden("capability_not_found", why))?;
@@ -58,16 +63,11 @@ async fn decide(context: &Context, headers: &HeaderMap, method: &str, uri: &str)
     let allowed = decide_one(context, &presented, &accepted, Door::ForwardAuth, attempt).await?;
 
     let agent = &allowed.agent.chain.agent;
-    // The caller chooses the Host, so only the catalogue may say whom a statement is for.
-    let api = capability.location.as_deref().or(capability.upstream.as_ref().and_then(|target| target.url()));
+    // No signed statement: an agent can call this endpoint itself, and would be handed one for any arguments.
     let facts = [
         ("procura-agent-id", agent.id().to_string()),
         ("procura-user-id", agent.user_id().map(ToString::to_string).unwrap_or_default()),
         ("procura-capability", capability.name.to_string()),
-        (
-            "procura-caller",
-            api.map(|api| statement::sign(context, &allowed, api)).transpose()?.unwrap_or_default(),
-        ),
     ];
     let header = |(name, value)| Some((HeaderName::from_static(name), HeaderValue::try_from(value).ok()?));
     Ok(facts.into_iter().filter_map(header).collect())

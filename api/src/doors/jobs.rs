@@ -13,7 +13,7 @@ use tokio::sync::OwnedSemaphorePermit;
 use uuid::Uuid;
 
 use super::decision::Allowed;
-use super::execute::gateway_audiences;
+use super::gateway_audiences;
 use super::upstream::{Execution, interrupted};
 use crate::identity::{Audience, Presentation, verify_agent};
 use crate::web::{Context, Json, Reply};
@@ -87,6 +87,7 @@ pub async fn poll(context: Context, presented: Presentation) -> Reply<impl IntoR
             .as_ref()
             .filter(|job| job.agent_id == *agent.chain.agent.id())
             .ok_or(Refusal::NotFound(Thing::Job))?;
+        agent.chain.usable_grant(&job.capability, unit.now()).ok_or(Denial::NotGranted)?;
         if !agent.covers(&job.capability) {
             return Err(Denial::OutsideCredential.into());
         }

@@ -1,7 +1,10 @@
 //! Finds the capability for a method and a path, and the arguments that can be seen without a body.
 
+use std::collections::BTreeSet;
+
 use percent_encoding::percent_decode_str;
 use procura_domain::{Arguments, Capability, Decimal, HttpMethod, Piece, Tenant, Upstream, UrlTemplate};
+use procura_outbound::upstream::refuse_lookalikes;
 use serde_json::Value;
 
 /// The error says why the request matches nothing.
@@ -27,6 +30,10 @@ pub fn match_request<'a>(
     for (name, value) in url::form_urlencoded::parse(query.as_bytes()) {
         seen.push((name.into_owned(), value.into_owned()));
     }
+    let names: BTreeSet<_> = seen.iter().map(|(name, _)| name.as_str()).collect();
+    // Many frameworks take the method from `_method`, so that name clashes too.
+    refuse_lookalikes(names.into_iter().chain(["_method"]))
+        .map_err(|_| "the query has names that an API could take for others")?;
     let in_path = |name: &str| route.path.pieces().any(|piece| piece == Piece::Argument(name));
     let mut arguments = Arguments::new();
     for (name, text) in

@@ -37,6 +37,12 @@ pub fn routes(routes: &mut Routes) {
     });
 }
 
+/// The spec gives the gateway's own URL as the audience in one place, and the issuer in another.
+fn gateway_audiences(context: &Context) -> [String; 2] {
+    let issuer = context.issuer();
+    [[&issuer, EXECUTE].concat(), issuer]
+}
+
 /// Whom a token shown to a resource server may be addressed to: the one that it names, else any of ours.
 pub fn audiences<'a>(
     context: &Context,
@@ -46,6 +52,5 @@ pub fn audiences<'a>(
     if let Some(only) = named {
         return vec![only.to_owned()];
     }
-    let issuer = context.issuer();
-    offers.filter_map(|offer| offer.location.clone()).chain([format!("{issuer}{EXECUTE}"), issuer]).collect()
+    offers.filter_map(|offer| offer.location.clone()).chain(gateway_audiences(context)).collect()
 }

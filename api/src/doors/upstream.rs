@@ -116,6 +116,9 @@ impl Call {
     }
 
     async fn send(&mut self, traceparent: Option<String>) -> Ending {
+        if self.allowed.has_waited {
+            self.check_access().await.map_err(|error| (UpstreamOutcome::Unreachable, error))?;
+        }
         let caller = self.caller(traceparent).await.map_err(|error| (UpstreamOutcome::Unreachable, error))?;
         let request = self.allowed.request.take().ok_or((UpstreamOutcome::Unreachable, interrupted()))?;
         match upstream::send(&self.context.app.options.upstream_fetcher, request, caller).await {
@@ -199,7 +202,7 @@ impl Call {
         let recording = self.context.run(async |unit| {
             unit.act_as(Actor::system());
             let metering = Metering::Complete(completion.clone());
-            Ok(unit.meter(chain.agent.id(), agents::about(chain), metering, Personal::default()).await?)
+            Ok(unit.meter(chain.agent.id(), chain.about(), metering, Personal::default()).await?)
         });
         recording.await
     }

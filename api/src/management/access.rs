@@ -64,6 +64,7 @@ impl AccessQuery {
 pub struct Named<T> {
     pub agent_name: Option<String>,
     #[serde(flatten)]
+    #[schema(inline)]
     pub item: T,
 }
 

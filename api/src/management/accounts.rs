@@ -80,7 +80,11 @@ impl Session {
 
 pub async fn sign_in(context: Context, headers: HeaderMap, Body(body): Body<SignIn>) -> Reply<Json<Session>> {
     context.admit_anonymous()?;
-    let guess = context.app.limiters.guess(context.ip, &body.email, context.now())?;
+    let guess = context.app.limiters.guess(
+        context.ip,
+        &format!("password of {}", body.email.trim()),
+        context.now(),
+    )?;
     let signing_in =
         sessions::sign_in(&context.app.store, &context.origin, &body.email, &body.password, device(&headers));
     let token = signing_in.await.map_err(ApiError::from).map_err(|error| match error.code {

@@ -109,7 +109,7 @@ pub async fn show(manager: Manager, Query(as_of): Query<AsOf>) -> Reply<Json<Age
     let moment = as_of.moment(&manager, &reads).await?;
     let found = reads.agent_at(&manager.parameter("id", Thing::Agent)?, moment).await?;
     let agent = found.ok_or(Refusal::NotFound(Thing::Agent))?;
-    manager.caller.authority.require_over(Permission::AgentRead, &agents::about(&agent.chain))?;
+    manager.caller.authority.require_over(Permission::AgentRead, &agent.chain.about())?;
     view(&manager, agent, moment.time).await
 }
 
@@ -136,7 +136,7 @@ async fn revocable(manager: &Manager, unit: &Unit) -> Reply<AgentId> {
     manager
         .caller
         .authority
-        .require_over(Permission::AgentRevoke, &agents::about(&agents::chain(unit, &id).await?))?;
+        .require_over(Permission::AgentRevoke, &agents::chain(unit, &id).await?.about())?;
     Ok(id)
 }
 

@@ -1,9 +1,8 @@
 //! Searching the log.
 
-use procura_commands::agents;
 use procura_domain::{
-    Actor, AgentId, AnyEvent, CapabilityName, DateTime, HostId, Name, Permission, Personal, Protocol, Reach,
-    TaskId, UpstreamOutcome, UserId,
+    Actor, ActorKind, AgentId, AnyEvent, CapabilityName, DateTime, HostId, Name, Permission, Personal,
+    Protocol, Reach, TaskId, UpstreamOutcome, UserId,
 };
 use procura_projections::{AuditFilter, Filter, Page, Paging, Reads};
 use procura_store::{PersonalParts, Recorded, Store};
@@ -122,9 +121,7 @@ pub async fn may_read_agent(manager: &Manager, reads: &Reads, agent: Option<&Age
         return Ok(authority.reach(Permission::AuditRead) == Reach::All);
     };
     let found = reads.agent_at(id, reads.now()).await?;
-    Ok(found.is_some_and(|agent| {
-        authority.require_over(Permission::AuditRead, &agents::about(&agent.chain)).is_ok()
-    }))
+    Ok(found.is_some_and(|agent| authority.require_over(Permission::AuditRead, &agent.chain.about()).is_ok()))
 }
 
 pub async fn search(
@@ -133,7 +130,15 @@ pub async fn search(
     Query(list): Query<ListQuery>,
 ) -> Reply<Json<Page<EventView>>> {
     let reads = manager.reads().await?;
-    page(&reads, &query.filter(&manager, &reads).await?, list.paging()?).await.map(Json)
+    let mut page = page(&reads, &query.filter(&manager, &reads).await?, list.paging()?).await?;
+    if manager.caller.authority.reach(Permission::AuditRead) != Reach::All {
+        // What was done to someone is theirs to see; where the person who did it was is not.
+        let by_others = page.items.iter_mut().filter(|event| event.actor.id != manager.caller.actor.id);
+        let by_people =
+            by_others.filter(|event| !matches!(event.actor.kind, ActorKind::Agent | ActorKind::Host));
+        by_people.filter_map(|event| event.personal.as_mut()).for_each(|personal| personal.ip = None);
+    }
+    Ok(Json(page))
 }
 
 pub async fn page(reads: &Reads, filter: &AuditFilter, paging: Paging) -> Reply<Page<EventView>> {

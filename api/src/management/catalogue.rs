@@ -77,6 +77,7 @@ pub struct Definitions {
 pub struct Named<T> {
     pub name: Name,
     #[serde(flatten)]
+    #[schema(inline)]
     pub item: T,
 }
 
@@ -117,6 +118,7 @@ pub async fn define(
     manager: Manager,
     Body(Definitions { items }): Body<Definitions>,
 ) -> Reply<Json<Page<Capability>>> {
+    manager.require_deliberate().await?;
     change(&manager, Change { capabilities: items.clone(), ..Change::default() }).await?;
     Ok(Json(Page::whole(items)))
 }

@@ -36,7 +36,7 @@ pub struct Erased {
 }
 
 pub async fn erase_person(manager: Manager, Body(body): Body<PersonToErase>) -> Reply<Json<Erased>> {
-    manager.caller.require_fresh(manager.now())?;
+    manager.require_deliberate().await?;
     let id = find_user(&manager, &body.user).await?;
     let tenants = erasure::erase_person(&manager.app.store, &manager.origin, &id).await?;
     manager.app.store.finish_erasures().await?;

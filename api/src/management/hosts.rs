@@ -38,7 +38,7 @@ pub fn routes(routes: &mut Routes) {
     .body::<Link>()
     .reply::<HostView>();
     (routes.post(&at("/hosts/{id}/unlink"), Own(HostRevoke), unlink))
-        .summary("Unlink a host from its user, revoking its delegated agents")
+        .summary("Unlink a host from its user, revoking its agents")
         .reply::<HostView>();
     (routes
         .post(&at("/hosts/{id}/revoke"), Own(HostRevoke), revoke)
@@ -105,6 +105,7 @@ pub async fn list(
 }
 
 async fn create(manager: Manager, Body(body): Body<NewHost>) -> Reply<Json<HostView>> {
+    manager.require_deliberate().await?;
     let key = body.public_key.as_ref().map(Jwk::host_key).transpose()?;
     let new = PreRegistration {
         name: body.name,
@@ -123,6 +124,7 @@ async fn show(manager: Manager) -> Reply<Json<HostView>> {
 }
 
 async fn set_defaults(manager: Manager, Body(body): Body<Defaults>) -> Reply<Json<HostView>> {
+    manager.require_deliberate().await?;
     let id = manager.parameter("id", Thing::Host)?;
     view(
         &manager,
@@ -132,6 +134,7 @@ async fn set_defaults(manager: Manager, Body(body): Body<Defaults>) -> Reply<Jso
 }
 
 async fn link(manager: Manager, Body(body): Body<Link>) -> Reply<Json<HostView>> {
+    manager.require_deliberate().await?;
     let id = manager.parameter("id", Thing::Host)?;
     view(&manager, manager.run(async |unit| Ok(hosts::link(&unit, &id, &body.user_id).await?)).await?).await
 }
@@ -174,7 +177,7 @@ async fn views(manager: &Manager, hosts: &[Arc<Host>]) -> Reply<Vec<HostView>> {
             KeySource::Jwks { url, .. } => Some(url.clone()),
             KeySource::Inline(_) => None,
         }),
-        default_capabilities: host.default_capabilities.clone(),
+        default_capabilities: host.default_capabilities.keys().cloned().collect(),
         created_at: host.created_at,
         enrolment_token: None,
     };

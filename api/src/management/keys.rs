@@ -77,6 +77,7 @@ pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json
 }
 
 pub async fn create(manager: Manager, Body(body): Body<KeyRequest>) -> Reply<Json<KeyView>> {
+    manager.require_deliberate().await?;
     let holder = match (body.role, body.agent_id, body.capabilities) {
         (Some(role), None, None) => Holder::Service(role),
         (None, Some(id), capabilities) => Holder::Agent { id, capabilities },

@@ -77,6 +77,7 @@ pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json
 }
 
 pub async fn add(manager: Manager, Body(body): Body<NewMember>) -> Reply<Json<MemberView>> {
+    manager.require_deliberate().await?;
     let adding = manager.run(async |unit| {
         let user =
             accounts::find_by_email(&unit, &body.email).await?.ok_or(Refusal::NotFound(Thing::User))?;
@@ -86,6 +87,7 @@ pub async fn add(manager: Manager, Body(body): Body<NewMember>) -> Reply<Json<Me
 }
 
 pub async fn set_role(manager: Manager, Body(NewRole { role }): Body<NewRole>) -> Reply<Json<MemberView>> {
+    manager.require_deliberate().await?;
     let (id, rules) = (manager.parameter("id", Thing::Member)?, manager.app.rules());
     view(
         &manager,
@@ -113,6 +115,7 @@ async fn clear_exception(manager: Manager) -> Reply<Json<MemberView>> {
 }
 
 async fn change_exception(manager: &Manager, exception: Option<&Exception>) -> Reply<Json<MemberView>> {
+    manager.require_deliberate().await?;
     let (id, rules) = (manager.parameter("id", Thing::Member)?, manager.app.rules());
     let permission: Permission = manager.text("permission").unwrap_or_default().parse()?;
     let changing = manager.run(async |unit| {

@@ -89,6 +89,7 @@ pub async fn configure(
     manager: Manager,
     Body(patch): Body<serde_json::Map<String, Value>>,
 ) -> Reply<Json<TenantView>> {
+    manager.require_deliberate().await?;
     let configuring = manager.run(async |unit| {
         let mut settings = json!(catalogue::tenant(&unit).await?.settings);
         merge(&mut settings, Value::Object(patch.clone()));

@@ -69,11 +69,13 @@ pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json
     Ok(Json(page.with(views(&manager, &page.items).await?)))
 }
 
-/// A setup link is a way in, so making one needs a fresh sign-in, as approving does.
 pub async fn create(manager: Manager, Body(body): Body<NewUser>) -> Reply<Json<UserView>> {
-    manager.caller.require_fresh(manager.now())?;
-    let (user, link) =
-        manager.run(async |unit| Ok(accounts::create(&unit, &body.email, &body.name).await?)).await?;
+    manager.require_deliberate().await?;
+    let (user, link) = manager
+        .run(async |unit| {
+            Ok(accounts::create(&unit, &body.email, &body.name, manager.caller.person()?).await?)
+        })
+        .await?;
     view(&manager, user, Some(link)).await
 }
 
@@ -81,7 +83,7 @@ pub async fn update(manager: Manager, Body(change): Body<UserChange>) -> Reply<J
     let id = manager.parameter("id", Thing::User)?;
     let updating = manager.run(async |unit| {
         if let Some(is_admin) = change.instance_admin {
-            manager.caller.require_fresh(unit.now())?;
+            manager.caller.require_deliberate(&unit).await?;
             accounts::set_instance_admin(&unit, &id, is_admin).await?;
         }
         if let Some(is_disabled) = change.disabled {
@@ -94,12 +96,13 @@ pub async fn update(manager: Manager, Body(change): Body<UserChange>) -> Reply<J
 
 pub async fn setup_link(manager: Manager) -> Reply<Json<UserView>> {
     let id = manager.parameter("id", Thing::User)?;
-    // Else a password alone would be a way round one's own passkeys.
-    if *manager.caller.require_fresh(manager.now())? == id {
+    manager.require_deliberate().await?;
+    let issuer = manager.caller.person()?;
+    if *issuer == id {
         return Err(Refusal::forbidden("use your recovery key, or ask another instance admin").into());
     }
     let issuing = manager.run(async |unit| {
-        Ok((accounts::issue_setup_link(&unit, &id).await?, unit.state::<User>(&id).await?))
+        Ok((accounts::issue_setup_link(&unit, &id, issuer).await?, unit.state::<User>(&id).await?))
     });
     let (link, user) = issuing.await?;
     view(&manager, user, Some(link)).await

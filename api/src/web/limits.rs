@@ -96,8 +96,7 @@ impl Limiters {
     /// Counts a guess at a password or a code before it is checked: 10 in a quarter of an hour at one `target`,
     /// and 50 from one address.
     pub fn guess(&self, ip: IpAddr, target: &str, now: DateTime) -> Reply<Guess> {
-        let keys =
-            [(network(ip).to_string(), 50), (procura_domain::digest(target.trim().to_lowercase()), 10)];
+        let keys = [(network(ip).to_string(), 50), (procura_domain::digest(target.to_lowercase()), 10)];
         let spend_one = |(key, count)| {
             let whole_at = self.guesses.get_with(key, Arc::default);
             let cost = spend(&whole_at, count, QUARTER_HOUR, now)

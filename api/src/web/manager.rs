@@ -83,6 +83,15 @@ impl Manager {
         Ok(Self { context, caller, presented, access })
     }
 
+    /// See [`Caller::require_deliberate`].
+    pub async fn require_deliberate(&self) -> Reply<()> {
+        Ok(self
+            .app
+            .store
+            .read(&self.tenant, async |unit| self.caller.require_deliberate(&unit).await)
+            .await?)
+    }
+
     pub async fn reads(&self) -> Reply<Reads> {
         Ok(Reads::open(&self.app.store, &self.tenant).await?)
     }

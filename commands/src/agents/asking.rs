@@ -17,6 +17,7 @@ use crate::{Rules, new_id};
 const MAX_ASKS: usize = 200;
 /// Keeps one agent from flooding a person's inbox.
 const MAX_OPEN_APPROVALS: usize = 10;
+const MAX_OPEN_APPROVALS_OF_A_HOST: u32 = 100;
 
 #[derive(Clone, Debug, Default)]
 pub struct Petition {
@@ -45,7 +46,7 @@ impl Petition {
         let mut names = BTreeSet::new();
         for Ask { capability, terms } in &self.asks {
             Refusal::unless(names.insert(capability), format_args!("{capability} is asked for twice"))?;
-            terms.limits.validate()?;
+            terms.validate()?;
         }
         self.personal().validate()
     }
@@ -113,6 +114,13 @@ pub async fn claim(unit: &Unit, chain: Chain, petition: &Petition) -> Result<Ask
     if chain.host.sponsor.is_some() {
         return Err(Refusal::conflict("this agent's host is already linked to a user").into());
     }
+    let waiting = Approval::waiting_under(&chain.host.id, Some(chain.agent.id()));
+    for id in unit.owners::<ApprovalId>(&waiting, MAX_OPEN_APPROVALS_OF_A_HOST).await? {
+        let approval = unit.state::<Approval>(&id).await?;
+        if approval.request.purpose == Purpose::Claim && approval.require_open(unit.now()).is_ok() {
+            return Ok(Asked { chain, approval: Some(approval) });
+        }
+    }
     Ok(Asked { approval: Some(open_approval(unit, &chain, Purpose::Claim, petition).await?), chain })
 }
 
@@ -152,6 +160,12 @@ async fn open_approval(
     purpose: Purpose,
     petition: &Petition,
 ) -> Result<Arc<Approval>> {
+    let waiting = Approval::waiting_under(&asker.host.id, None);
+    if unit.owners::<ApprovalId>(&waiting, MAX_OPEN_APPROVALS_OF_A_HOST).await?.len()
+        == MAX_OPEN_APPROVALS_OF_A_HOST as usize
+    {
+        return Err(Refusal::conflict("this host has 100 requests waiting for approval").into());
+    }
     let (id, key) = (new_id::<ApprovalId>(), unit.store().master_key());
     let linked = asker.host.sponsor.as_ref().map(|sponsor| sponsor.user_id.clone());
     // The choice never depends on whether the hint names a real user, or it would give that away.
@@ -161,6 +175,7 @@ async fn open_approval(
         None => petition.login_hint.is_some(),
     };
     let user_id = match (linked, &petition.login_hint) {
+        _ if asker.agent.mode() == Mode::Autonomous && purpose != Purpose::Claim => None,
         (None, Some(hint)) if notifies => hinted_member(unit, hint).await?,
         (linked, _) => linked,
     };

@@ -1,8 +1,8 @@
 //! Loads what an agent's authority hangs from, and records its uses.
 
 use procura_domain::{
-    About, Agent, AgentId, Call, Chain, Host, Membership, Metering, Personal, SponsorState, Standing, Thing,
-    User, UserId,
+    Agent, AgentId, Attempt, Call, Chain, Host, Membership, Metering, Personal, SponsorState, Standing,
+    Thing, User, UserId,
 };
 use procura_store::{Result, Unit};
 
@@ -28,27 +28,18 @@ pub async fn standing(unit: &Unit, chain: &Chain) -> Result<Standing> {
     Ok(chain.standing(unit.peek_meter(chain.agent.id()).await?.last_active, unit.now()))
 }
 
-/// Whom an agent concerns. Until it has a user of its own, it is its host's user's.
-pub fn about(chain: &Chain) -> About {
-    let linked = chain.host.sponsor.as_ref().map(|sponsor| &sponsor.user_id);
-    About {
-        agent_id: Some(chain.agent.id().clone()),
-        host_id: Some(chain.agent.host_id().clone()),
-        user_id: chain.agent.user_id().or(linked).cloned(),
-    }
-}
-
 /// The call is decided when the unit commits; the answer is its meter's event.
 pub async fn record_use(unit: &Unit, chain: &Chain, call: Call) -> Result<()> {
     let personal = Personal {
         arguments: call.arguments.clone().filter(|given| !given.is_empty()),
         ..Personal::default()
     };
-    unit.meter(chain.agent.id(), about(chain), Metering::Use(chain.clone(), Box::new(call)), personal).await
+    let attempt = Attempt::new(chain.clone(), call);
+    unit.meter(chain.agent.id(), chain.about(), Metering::Use(attempt.into()), personal).await
 }
 
 /// For an agent's requests other than uses: only an active agent may make them, and each keeps it active.
 pub async fn extend_session(unit: &Unit, chain: &Chain) -> Result<()> {
     standing(unit, chain).await?.require_active()?;
-    unit.meter(chain.agent.id(), about(chain), Metering::ExtendSession, Personal::default()).await
+    unit.meter(chain.agent.id(), chain.about(), Metering::ExtendSession, Personal::default()).await
 }

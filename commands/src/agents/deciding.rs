@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    About, Actor, AgentCommand, Approval, ApprovalCommand, ApprovalId, ApprovalRequest, Ask, AuthMethod,
-    CapabilityName, Chain, Entity, Host, HostCommand, Mode, Name, Permission, Personal, Purpose, Reach,
-    Refusal, ServerMode, Standing, Strength, Tenant, Thing,
+    About, Actor, AgentCommand, Approval, ApprovalCommand, ApprovalId, ApprovalRequest, ApprovalStatus, Ask,
+    AuthMethod, CapabilityName, Chain, Entity, Host, HostCommand, HostStatus, Name, Permission, Personal,
+    Purpose, Reach, Refusal, ServerMode, Standing, Strength, Tenant, Thing,
 };
 use procura_store::{Result, Unit};
 
@@ -72,7 +72,7 @@ pub async fn approve(
 
     if request.purpose != Purpose::Escalation {
         unit.execute::<Host>(&request.host_id, HostCommand::Activate { vetted: true }).await?;
-        if acts_for_a_user(request) && asker.host.sponsor.is_none() {
+        if request.acts_for_a_user() && asker.host.sponsor.is_none() {
             hosts::link(unit, &request.host_id, approver).await?;
         }
     }
@@ -111,6 +111,10 @@ pub async fn deny(
         update(unit, agent_id, AgentCommand::Reject).await?;
     }
     if block_host {
+        let host = unit.state::<Host>(host_id).await?;
+        if host.status != HostStatus::Pending {
+            caller.authority.require_over(Permission::HostRevoke, &host.about())?;
+        }
         unit.execute::<Host>(host_id, HostCommand::Reject).await?;
         hosts::cascade(unit, host_id).await?;
     }
@@ -127,9 +131,16 @@ pub async fn require_decider(
 ) -> Result<()> {
     let request = &approval.request;
     let linked = unit.state::<Host>(&request.host_id).await?.about().user_id;
-    let user_id = linked.or_else(|| request.user_id.clone().filter(|_| acts_for_a_user(request)));
-    let outcome = if user_id.is_none() && acts_for_a_user(request) {
+    let (is_pending, own) = (approval.status == ApprovalStatus::Pending, approval.about().user_id);
+    let user_id = linked.filter(|_| is_pending).or(own);
+    // Whoever denied a request by its code can still see that they did.
+    let is_callers =
+        is_pending || approval.decided_by.as_ref().is_some_and(|actor| actor.id == caller.actor.id);
+    let outcome = if user_id.is_none() && is_callers && request.acts_for_a_user() {
         caller.authority.require(permission, Reach::Own)
+    } else if !request.acts_for_a_user() && permission == Permission::ApprovalDecide {
+        // An autonomous agent acts for nobody, so no member's own consent is enough for it.
+        caller.authority.require(permission, Reach::All)
     } else {
         caller.authority.require_over(permission, &About { user_id, ..About::default() })
     };
@@ -146,10 +157,6 @@ pub fn capability_needing_passkey<'a>(
     names.find(|name| mode == ServerMode::Authenticated && strength(*name) == Some(Strength::Biometric))
 }
 
-fn acts_for_a_user(request: &ApprovalRequest) -> bool {
-    request.mode == Mode::Delegated || request.purpose == Purpose::Claim
-}
-
 impl Verdict {
     /// What is approved. A capability that was removed, or asked for again since, no longer can be.
     fn select(&self, request: &ApprovalRequest, asker: &Chain) -> Result<Vec<Ask>, Refusal> {
@@ -157,7 +164,7 @@ impl Verdict {
         for Ask { capability, terms } in self.only.iter().flatten() {
             let was_asked = request.asks.iter().any(|ask| ask.capability == *capability);
             Refusal::unless(was_asked, format_args!("{capability} was not asked for"))?;
-            terms.limits.validate()?;
+            terms.validate()?;
         }
         let is_open = |ask: &&Ask| {
             asker.agent.awaits(&ask.capability, &request.id)

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use procura_domain::{
     Agent, AgentCommand, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalStatus, CapabilityName,
-    Cause, Chain, CredentialKind, Entity, KeySource, Membership, MembershipCommand, Personal, PrincipalId,
-    Refusal, Standing,
+    Cause, Chain, CredentialKind, Entity, KeySource, Membership, MembershipCommand, Mode, Personal,
+    PrincipalId, Standing,
 };
 use procura_store::{Result, Unit};
 
@@ -25,9 +25,6 @@ pub async fn rotate_key(unit: &Unit, chain: &Chain, key: KeySource) -> Result<St
     if standing.status().is_final() {
         standing.require_active()?;
     }
-    let is_first_again =
-        chain.agent.registration.key.as_ref() == Some(&key) && chain.agent.key.as_ref() != Some(&key);
-    Refusal::unless(!is_first_again, "this key was retired")?;
     update(unit, chain.agent.id(), AgentCommand::RotateKey(key)).await?;
     Ok(standing)
 }
@@ -69,8 +66,12 @@ async fn update_with(
 ) -> Result<Arc<Agent>> {
     let before = unit.state::<Agent>(id).await?;
     let after = unit.execute_with::<Agent>(id, command, personal).await?;
-    let orphans: Vec<_> =
+    let mut orphans: Vec<_> =
         before.open_approvals().difference(&after.open_approvals()).copied().cloned().collect();
+    // A claim is the one request that the agent's own state does not list.
+    if after.status.is_final() && after.mode() == Mode::Autonomous {
+        orphans.extend(unit.owners(&Approval::waiting_under(after.host_id(), Some(id)), u32::MAX).await?);
+    }
     for orphan in &orphans {
         unit.execute::<Approval>(orphan, ApprovalCommand::Withdraw).await?;
     }

@@ -51,8 +51,10 @@ pub async fn set_defaults(
     id: &HostId,
     capabilities: &BTreeSet<CapabilityName>,
 ) -> Result<Arc<Host>> {
-    catalogue::tenant(unit).await?.require_known(capabilities)?;
-    unit.execute::<Host>(id, HostCommand::SetDefaults(capabilities.clone())).await
+    let tenant = catalogue::tenant(unit).await?;
+    tenant.require_known(capabilities)?;
+    let editions = capabilities.iter().map(|name| (name.clone(), tenant.edition(name)));
+    unit.execute::<Host>(id, HostCommand::SetDefaults(editions.collect())).await
 }
 
 /// The host's autonomous agents are claimed by that user.
@@ -65,7 +67,7 @@ pub async fn link(unit: &Unit, id: &HostId, user: &UserId) -> Result<Arc<Host>> 
     Ok(host)
 }
 
-/// The host's delegated agents are revoked.
+/// The host's agents are revoked.
 pub async fn unlink(unit: &Unit, id: &HostId) -> Result<Arc<Host>> {
     // Unlinking must not bring back what its user's end has revoked.
     settle(unit, id).await?;

@@ -50,6 +50,7 @@ pub async fn register(unit: &Unit, rules: &Rules, host: &HostIdentity, newcomer:
         revoke_at: lifetimes.absolute_seconds.after(now),
         abandon_at: lifetimes.pending_seconds.after(now),
         tenant_stops: tenant.stops,
+        host_unlinks: unit.state::<Host>(&host.id).await?.unlinks,
     };
     let name = Personal::named(Some(&newcomer.name));
     unit.execute_with::<Agent>(&id, AgentCommand::Register(registration), name).await?;

@@ -32,14 +32,14 @@ pub async fn issue_bootstrap_link(unit: &Unit) -> Result<Token> {
     issue_single(unit, CredentialKind::BootstrapLink, None, Some(BOOTSTRAP_LIFETIME)).await
 }
 
-/// A link with which a user chooses their password.
-pub async fn issue_setup_link(unit: &Unit, user: &UserId) -> Result<Token> {
+/// A link with which a user chooses their password. It works only while its issuer is an instance admin.
+pub async fn issue_setup_link(unit: &Unit, user: &UserId, issuer: &UserId) -> Result<Token> {
     Refusal::unless(*user != UserId::local(), "the local admin cannot sign in")?;
-    issue_single(unit, CredentialKind::SetupLink, Some(user), Some(SETUP_LIFETIME)).await
+    issue_single(unit, CredentialKind::SetupLink, Some((user, issuer)), Some(SETUP_LIFETIME)).await
 }
 
 pub async fn issue_recovery_key(unit: &Unit, user: &UserId) -> Result<Token> {
-    issue_single(unit, CredentialKind::RecoveryKey, Some(user), None).await
+    issue_single(unit, CredentialKind::RecoveryKey, Some((user, user)), None).await
 }
 
 /// Spends a bootstrap link. The new admin also owns the default tenant.
@@ -68,8 +68,13 @@ pub async fn redeem(
     kind: CredentialKind,
     password: &PasswordHash,
 ) -> Result<(UserId, AuthMethod)> {
-    let holder = credentials::live(unit, token).await?.issue.holder.as_ref().and_then(PrincipalId::user);
-    let user = holder.ok_or(Refusal::Unauthenticated)?;
+    let issue = &credentials::live(unit, token).await?.issue;
+    let user = issue.holder.as_ref().and_then(PrincipalId::user).ok_or(Refusal::Unauthenticated)?;
+    if let Some(issuer) = issue.sponsor.as_ref().filter(|sponsor| sponsor.user_id != user)
+        && !unit.instance().state::<User>(&issuer.user_id).await?.is_instance_admin
+    {
+        return Err(Refusal::Unauthenticated.into());
+    }
     let method =
         if kind == CredentialKind::RecoveryKey { AuthMethod::RecoveryKey } else { AuthMethod::OneTimeLink };
     act_as(unit, &user, method);
@@ -82,9 +87,9 @@ pub async fn redeem(
     Ok((user, method))
 }
 
-pub async fn create(unit: &Unit, email: &Email, name: &str) -> Result<(Arc<User>, Token)> {
+pub async fn create(unit: &Unit, email: &Email, name: &str, issuer: &UserId) -> Result<(Arc<User>, Token)> {
     let id = new_id::<UserId>();
-    Ok((add(unit, &id, email, name).await?, issue_setup_link(unit, &id).await?))
+    Ok((add(unit, &id, email, name).await?, issue_setup_link(unit, &id, issuer).await?))
 }
 
 pub async fn find_by_email(unit: &Unit, email: &Email) -> Result<Option<UserId>> {
@@ -96,6 +101,7 @@ pub async fn set_password(unit: &Unit, user: &UserId, password: &PasswordHash) -
     let unit = unit.instance();
     unit.execute::<User>(user, UserCommand::SetPassword).await?;
     unit.set_secret(&password_secret(user), Some(&password.0), None)?;
+    credentials::revoke_all(&unit, CredentialKind::SetupLink, Some(&user.into()), Cause::Replaced).await?;
     credentials::revoke_all(&unit, CredentialKind::Session, Some(&user.into()), Cause::Replaced).await
 }
 
@@ -116,6 +122,13 @@ pub async fn remove_passkey(unit: &Unit, user: &UserId, id: &PasskeyId) -> Resul
 pub async fn set_disabled(unit: &Unit, user: &UserId, is_disabled: bool) -> Result<Arc<User>> {
     if is_disabled {
         require_another_admin(unit, user).await?;
+        credentials::revoke_all(
+            &unit.instance(),
+            CredentialKind::SetupLink,
+            Some(&user.into()),
+            Cause::UserDisabled,
+        )
+        .await?;
     }
     unit.instance()
         .execute::<User>(user, if is_disabled { UserCommand::Disable } else { UserCommand::Enable })
@@ -152,17 +165,17 @@ async fn add(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<
 async fn issue_single(
     unit: &Unit,
     kind: CredentialKind,
-    user: Option<&UserId>,
+    holder_and_issuer: Option<(&UserId, &UserId)>,
     lifetime: Option<Seconds>,
 ) -> Result<Token> {
-    let (unit, holder) = (unit.instance(), user.map(PrincipalId::from));
-    let sponsor = match user {
-        Some(user) => {
+    let (unit, holder) = (unit.instance(), holder_and_issuer.map(|(user, _)| user.into()));
+    let sponsor = match holder_and_issuer {
+        Some((user, issuer)) => {
             Refusal::unless(
                 require::<User>(&unit, user, Thing::User).await?.is_active(),
                 "this user is disabled",
             )?;
-            Some(sponsor_state(&unit, user).await?.sponsor())
+            Some(sponsor_state(&unit, issuer).await?.sponsor())
         }
         None => None,
     };

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use procura_domain::{
     Actor, ActorKind, AuthMethod, Authority, Credential, CredentialKind, DateTime, Membership, PrincipalId,
-    Refusal, Seconds, ServerMode, User, UserId,
+    Refusal, Seconds, ServerMode, SponsorState, User, UserId,
 };
 use procura_store::{Result, Unit};
 
@@ -66,8 +66,23 @@ impl Caller {
         let membership = unit.state::<Membership>(&principal).await?;
         let scopes = credential.as_ref().and_then(|credential| credential.issue.permissions.as_ref());
         let actor = Actor { kind, id: principal.to_string(), role: membership.role, auth };
-        let authority =
+        let mut authority =
             Authority::new(principal, is_instance_admin, &membership, scopes, &rules.matrix, unit.now());
+        // Else a key would be its maker's way round being demoted or denied.
+        if let Some(maker) =
+            credential.as_ref().and_then(|key| key.issue.sponsor.as_ref()).filter(|_| user_id.is_none())
+        {
+            let SponsorState { user, membership } = agents::sponsor_state(unit, &maker.user_id).await?;
+            let makers = Authority::new(
+                (&user.id).into(),
+                user.is_instance_admin,
+                &membership,
+                None,
+                &rules.matrix,
+                unit.now(),
+            );
+            authority = authority.capped_by(&makers);
+        }
         Ok(Self { authority, actor, user_id, credential })
     }
 
@@ -75,6 +90,15 @@ impl Caller {
         self.user_id
             .as_ref()
             .ok_or_else(|| Refusal::forbidden("only a person can do this, not a token or an agent"))
+    }
+
+    /// For changes that could give access without an approval. An agent may have got hold of a person's browser,
+    /// so their session must be as good as approving needs. A service token was made that way.
+    pub async fn require_deliberate(&self, unit: &Unit) -> Result<()> {
+        if self.user_id.is_some() && self.credential.is_some() {
+            self.require_strongest(unit).await?;
+        }
+        Ok(())
     }
 
     /// For changing how one signs in. A password must not be a way to get round, or get rid of, a passkey.

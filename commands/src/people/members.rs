@@ -33,6 +33,7 @@ pub(super) async fn assign(
     member: &PrincipalId,
     role: Role,
 ) -> Result<Arc<Membership>> {
+    Refusal::unless(!unit.tenant().is_instance(), "the instance has admins, not members")?;
     caller.authority.require_role(role, &rules.matrix)?;
     if require_power_over(unit, rules, caller, member).await? == Some(Role::Owner) && role != Role::Owner {
         require_another_owner(unit, member).await?;
@@ -44,6 +45,14 @@ pub(super) async fn assign(
 pub async fn remove(unit: &Unit, rules: &Rules, caller: &Caller, member: &PrincipalId) -> Result<()> {
     if require_power_over(unit, rules, caller, member).await? == Some(Role::Owner) {
         require_another_owner(unit, member).await?;
+    }
+    // Exceptions end with the membership, and an instance admin needs none to come back in.
+    let leaving = unit.state::<Membership>(member).await?;
+    for denied in Permission::ALL
+        .iter()
+        .filter(|permission| leaving.exception(**permission, unit.now()) == Some(Effect::Deny))
+    {
+        caller.authority.require(*denied, Reach::All)?;
     }
     unit.execute::<Membership>(member, MembershipCommand::Remove).await?;
     for kind in [CredentialKind::ServiceToken, CredentialKind::AgentKey] {

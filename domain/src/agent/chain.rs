@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use crate::{
-    Agent, AgentStatus, Capability, CapabilityName, Cause, DateTime, Denial, Grant, Host, HostStatus, Lapse,
-    Mode, SponsorState, Tenant,
+    About, Agent, AgentStatus, Capability, CapabilityName, Cause, DateTime, Denial, Entity, Grant, Host,
+    HostStatus, Lapse, Mode, SponsorState, Tenant,
 };
 
 #[derive(Clone, Debug)]
@@ -81,6 +81,13 @@ impl Chain {
         }
     }
 
+    /// Whom the agent concerns. Until it has a user of its own it is its host's user's, but never the next one's.
+    pub fn about(&self) -> About {
+        let (own, is_same_link) =
+            (self.agent.about(), self.agent.registration.host_unlinks == self.host.unlinks);
+        About { user_id: own.user_id.or(self.host.about().user_id.filter(|_| is_same_link)), ..own }
+    }
+
     /// The grants that an active agent can use at `now`, each with its capability.
     pub fn usable_grants(&self, now: DateTime) -> impl Iterator<Item = (&Grant, &Capability)> {
         let unexpired = self.agent.grants.values().filter(move |grant| !grant.has_expired(now));
@@ -121,7 +128,8 @@ impl Chain {
         }
         match (agent.mode(), &agent.activation) {
             (Mode::Autonomous, Some(then)) if then.host_links != host.links => Some(Standing::Claimed),
-            (Mode::Delegated, Some(then)) if then.host_unlinks != host.unlinks => {
+            // An autonomous agent of a linked host drew on that user's consent too.
+            _ if agent.registration.host_unlinks != host.unlinks => {
                 Some(Standing::Revoked(Cause::HostUnlinked))
             }
             _ => (agent.registration.revoke_at <= now).then_some(Standing::Revoked(Cause::AbsoluteLifetime)),

@@ -76,6 +76,9 @@ impl Agent {
                     Cause::Requested,
                 )]
             }
+            Do::RotateKey(key) if self.retired_keys.contains(&key.fingerprint()) => {
+                return Err(Refusal::invalid("this key was retired"));
+            }
             Do::RotateKey(key) => only_if(self.key.as_ref() != Some(&key), Event::KeyRotated { key }),
         })
     }

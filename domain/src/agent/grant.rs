@@ -41,6 +41,14 @@ pub enum Request {
     Revoked,
 }
 
+/// The last word on a capability, which outlasts its grant so that policy never goes beyond it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ruling {
+    Granted(Terms),
+    Refused,
+}
+
 words! {
     /// Why something was revoked.
     Cause {

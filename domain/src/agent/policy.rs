@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::{
     Activation, Actor, ApprovalId, Ask, CapabilityName, Chain, DateTime, Grant, GrantId, HostStatus, Mode,
-    Refusal, Request, ServerMode, Strength,
+    Refusal, Ruling, ServerMode, Strength, Terms,
 };
 
 impl Chain {
@@ -14,47 +14,52 @@ impl Chain {
             Mode::Delegated => self.host.status == HostStatus::Active && self.host.sponsor.is_some(),
             Mode::Autonomous => self.host.is_vetted || !self.tenant.settings.open_capabilities.is_empty(),
         };
-        is_admitted && asks.iter().all(|ask| self.is_pre_approved(&ask.capability, server))
+        is_admitted && asks.iter().all(|ask| self.is_pre_approved(ask, server))
     }
 
-    fn is_pre_approved(&self, name: &CapabilityName, server: ServerMode) -> bool {
-        let is_open =
-            self.agent.mode() == Mode::Autonomous && self.tenant.settings.open_capabilities.contains(name);
+    fn is_pre_approved(&self, Ask { capability: name, terms }: &Ask, server: ServerMode) -> bool {
         // Policy never overrules a person: not their refusal, nor the terms on which they agreed.
-        let has_history = self.agent.grants.contains_key(name) || self.agent.requests.contains_key(name);
+        let respects_ruling = match self.agent.rulings.get(name) {
+            None => true,
+            Some(Ruling::Granted(agreed)) => !self.agent.grants.contains_key(name) && terms.is_within(agreed),
+            Some(Ruling::Refused) => false,
+        };
         let strength = self.tenant.capabilities.get(name).map(|capability| capability.strength(server));
-        (is_open || self.host.default_capabilities.contains(name))
-            && !has_history
+        (self.is_open(name) || self.is_default(name))
+            && respects_ruling
             && strength.is_some_and(|strength| strength < Strength::Biometric)
+    }
+
+    fn is_open(&self, name: &CapabilityName) -> bool {
+        self.agent.mode() == Mode::Autonomous && self.tenant.settings.open_capabilities.contains(name)
+    }
+
+    fn is_default(&self, name: &CapabilityName) -> bool {
+        self.host.default_capabilities.get(name) == Some(&self.tenant.edition(name))
     }
 
     /// Whether a usable grant already admits all that `ask` would.
     pub fn already_holds(&self, ask: &Ask, now: DateTime) -> bool {
-        self.usable_grants(now).any(|(grant, capability)| {
-            grant.capability == ask.capability
-                && ask
-                    .terms
-                    .constraints
-                    .intersect(&capability.constraints)
-                    .is_within(&grant.terms.constraints)
+        let held = self.usable_grant(&ask.capability, now);
+        held.is_some_and(|(grant, capability)| {
+            ask.terms.intersect(&capability.terms()).is_within(&grant.terms)
         })
     }
 
     /// What a reactivated agent starts with: the host's defaults, on terms no wider than it had before.
     pub fn baseline(&self) -> Vec<Ask> {
-        let (agent, open) = (&self.agent, &self.tenant.settings.open_capabilities);
-        let still_open =
-            agent.grants.keys().filter(|name| agent.mode() == Mode::Autonomous && open.contains(name));
-        let names: BTreeSet<_> = self.host.default_capabilities.iter().chain(still_open).collect();
-        let was_refused =
-            |name| matches!(agent.requests.get(name), Some(Request::Denied(_) | Request::Revoked));
-        (names.into_iter())
-            .filter(|name| self.tenant.capabilities.contains_key(name) && !was_refused(*name))
-            .map(|name| Ask {
-                capability: name.clone(),
-                terms: agent.grants.get(name).map(|grant| grant.terms.clone()).unwrap_or_default(),
-            })
-            .collect()
+        let defaults = self.host.default_capabilities.keys().filter(|name| self.is_default(name));
+        let names: BTreeSet<_> =
+            defaults.chain(self.agent.rulings.keys().filter(|name| self.is_open(name))).collect();
+        let ask = |name: &CapabilityName| {
+            let terms = match self.agent.rulings.get(name) {
+                None => Terms::default(),
+                Some(Ruling::Granted(agreed)) => agreed.clone(),
+                Some(Ruling::Refused) => return None,
+            };
+            Some(Ask { capability: name.clone(), terms })
+        };
+        names.into_iter().filter_map(ask).collect()
     }
 
     pub fn activation(&self, now: DateTime) -> Activation {
@@ -66,7 +71,6 @@ impl Chain {
             max_seconds: lifetimes.max_seconds,
             user_id: sponsor.map(|sponsor| sponsor.user_id.clone()),
             host_links: self.host.links,
-            host_unlinks: self.host.unlinks,
         }
     }
 
@@ -81,7 +85,6 @@ impl Chain {
     ) -> Result<Grant, Refusal> {
         let unknown = || Refusal::UnknownCapabilities(vec![ask.capability.to_string()]);
         let capability = self.tenant.capabilities.get(&ask.capability).ok_or_else(unknown)?;
-        ask.terms.limits.validate()?;
         Ok(Grant {
             id,
             capability: ask.capability.clone(),

@@ -2,9 +2,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use crate::key::RETIRED_KEYS_KEPT;
 use crate::{
     About, AgentCommand, AgentId, ApprovalId, CapabilityName, Cause, DateTime, Entity, Grant, GrantId,
-    HostId, KeySource, Request, Seconds, UniqueKey, UserId,
+    HostId, KeySource, Request, Ruling, Seconds, UniqueKey, UserId,
 };
 
 words! {
@@ -54,7 +55,6 @@ pub struct Activation {
     pub max_seconds: Seconds,
     pub user_id: Option<UserId>,
     pub host_links: u32,
-    pub host_unlinks: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -69,6 +69,7 @@ pub struct Registration {
     /// When it is cleaned up, if it has never been active by then.
     pub abandon_at: DateTime,
     pub tenant_stops: u32,
+    pub host_unlinks: u32,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -82,6 +83,9 @@ pub struct Agent {
     pub awaiting: Option<ApprovalId>,
     pub grants: BTreeMap<CapabilityName, Grant>,
     pub requests: BTreeMap<CapabilityName, Request>,
+    pub rulings: BTreeMap<CapabilityName, Ruling>,
+    /// The fingerprints of the last keys that it was rotated away from.
+    pub retired_keys: Vec<String>,
 }
 
 events! {
@@ -189,7 +193,10 @@ impl Agent {
             AgentEvent::Activated { activation } => {
                 (self.status, self.activation, self.awaiting) = (AgentStatus::Active, Some(activation), None);
             }
-            AgentEvent::KeyRotated { key } => self.key = Some(key),
+            AgentEvent::KeyRotated { key } => {
+                self.retired_keys.splice(..0, self.key.replace(key).map(|old| old.fingerprint()));
+                self.retired_keys.truncate(RETIRED_KEYS_KEPT);
+            }
             AgentEvent::Expired { .. } => self.enter(AgentStatus::Expired),
             AgentEvent::Rejected => self.enter(AgentStatus::Rejected),
             AgentEvent::Revoked { cause } => {
@@ -208,9 +215,14 @@ impl Agent {
             }
             AgentEvent::GrantGranted { grant } => {
                 self.requests.remove(&grant.capability);
+                self.rulings.insert(grant.capability.clone(), Ruling::Granted(grant.terms.clone()));
                 self.grants.insert(grant.capability.clone(), *grant);
             }
             AgentEvent::GrantDenied { capability, approval_id } => {
+                // Denying wider terms leaves the narrower ones standing.
+                if !self.grants.contains_key(&capability) {
+                    self.rulings.insert(capability.clone(), Ruling::Refused);
+                }
                 self.requests.insert(capability, Request::Denied(approval_id));
             }
             AgentEvent::GrantLapsed { capability, .. } => {
@@ -219,6 +231,7 @@ impl Agent {
             AgentEvent::GrantRevoked { capability, cause, .. } => {
                 self.grants.remove(&capability);
                 if cause == Cause::Requested {
+                    self.rulings.insert(capability.clone(), Ruling::Refused);
                     self.requests.insert(capability, Request::Revoked);
                 }
             }

@@ -111,7 +111,7 @@ impl Capability {
         Refusal::unless(self.route.iter().all(is_path), "a route's path must start with /")?;
         self.location.as_deref().map(crate::web_url).transpose()?;
         self.upstream.iter().try_for_each(Upstream::validate)?;
-        self.limits.validate()
+        self.terms().validate()
     }
 }
 

@@ -42,6 +42,13 @@ impl Authority {
         }
     }
 
+    /// Never more than `other` holds.
+    pub fn capped_by(mut self, other: &Self) -> Self {
+        self.reaches.iter_mut().for_each(|(permission, reach)| *reach = other.reach(*permission).min(*reach));
+        self.reaches.retain(|_, reach| *reach != Reach::None);
+        self
+    }
+
     pub fn held(&self) -> &BTreeMap<Permission, Reach> {
         &self.reaches
     }

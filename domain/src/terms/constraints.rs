@@ -51,11 +51,6 @@ impl Constraints {
         }
         Self(rules)
     }
-
-    /// True only if `wider` admits everything that these do. It may miss some such cases, never invent one.
-    pub fn is_within(&self, wider: &Self) -> bool {
-        self.intersect(wider) == *self
-    }
 }
 
 impl TryFrom<Arguments> for Constraints {

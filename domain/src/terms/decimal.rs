@@ -24,6 +24,11 @@ impl Decimal {
         self.0.is_negative()
     }
 
+    /// The same text for equal numbers.
+    pub(super) fn normalised(&self) -> String {
+        self.0.normalized().to_scientific_notation()
+    }
+
     pub fn plus(&self, other: &Self) -> Self {
         Self(&self.0 + &other.0)
     }

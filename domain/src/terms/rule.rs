@@ -6,6 +6,7 @@ use std::mem::discriminant;
 use serde::Serialize;
 use serde_json::Value;
 
+use super::listed::{Listed, same};
 use crate::{Arguments, Decimal, Refusal};
 
 pub(super) const OPERATORS: [&str; 5] = ["eq", "min", "max", "in", "not_in"];
@@ -27,9 +28,9 @@ pub struct Operators {
     #[serde(skip_serializing_if = "Option::is_none")]
     max: Option<Decimal>,
     #[serde(rename = "in", skip_serializing_if = "Option::is_none")]
-    one_of: Option<Vec<Value>>,
+    one_of: Option<Listed>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    not_in: Option<Vec<Value>>,
+    not_in: Option<Listed>,
 }
 
 impl Rule {
@@ -69,7 +70,7 @@ impl Rule {
     }
 
     fn nothing() -> Self {
-        Self::Operators(Operators { one_of: Some(Vec::new()), ..Operators::default() })
+        Self::Operators(Operators { one_of: Some(Listed::default()), ..Operators::default() })
     }
 }
 
@@ -82,8 +83,10 @@ impl Operators {
                 .transpose()
         };
         let list = |name| {
-            let as_list =
-                |value: &Value| value.as_array().filter(|list| list.len() <= MAX_LISTED_VALUES).cloned();
+            let as_list = |value: &Value| {
+                let list = value.as_array().filter(|list| list.len() <= MAX_LISTED_VALUES)?;
+                Some(list.iter().cloned().collect())
+            };
             let problem = "needs a list of at most 1000 values for in and not_in";
             operators.get(name).map(|value| as_list(value).ok_or(problem)).transpose()
         };
@@ -96,7 +99,7 @@ impl Operators {
         };
         if operators.is_empty() {
             Err("has no operator")
-        } else if !parsed.not_in.as_deref().is_none_or(is_of_one_plain_type) {
+        } else if !parsed.not_in.as_ref().is_none_or(is_of_one_plain_type) {
             Err("needs values of one plain type for not_in")
         } else {
             Ok(parsed)
@@ -112,21 +115,22 @@ impl Operators {
         self.eq.as_ref().is_none_or(|expected| same(expected, argument))
             && self.min.as_ref().is_none_or(|min| number.as_ref().is_some_and(|number| number >= min))
             && self.max.as_ref().is_none_or(|max| number.as_ref().is_some_and(|number| number <= max))
-            && self.one_of.as_ref().is_none_or(|list| contains(list, argument))
-            && self.not_in.iter().flatten().all(|listed| is_comparable(listed) && !same(listed, argument))
+            && self.one_of.as_ref().is_none_or(|list| list.contains(argument))
+            && (self.not_in.as_ref())
+                .is_none_or(|list| list.values.first().is_none_or(is_comparable) && !list.contains(argument))
     }
 
     fn intersect(&self, other: &Self) -> Rule {
         let one_of = tighter(&self.one_of, &other.one_of, |left, right| {
-            left.into_iter().filter(|value| contains(&right, value)).collect()
+            left.values.into_iter().filter(|value| right.contains(value)).collect()
         });
-        let not_in = tighter(&self.not_in, &other.not_in, |mut left, mut right| {
-            right.retain(|value| !contains(&left, value));
-            left.append(&mut right);
-            left
+        let not_in = tighter(&self.not_in, &other.not_in, |left, right| {
+            left.values.into_iter().chain(right.values).collect()
         });
         // A union that could not be read back admits nothing, which is narrower than either side.
-        if not_in.as_deref().is_some_and(|list| list.len() > MAX_LISTED_VALUES || !is_of_one_plain_type(list))
+        if not_in
+            .as_ref()
+            .is_some_and(|list| list.values.len() > MAX_LISTED_VALUES || !is_of_one_plain_type(list))
         {
             return Rule::nothing();
         }
@@ -150,8 +154,8 @@ impl fmt::Display for Rule {
             operators.eq.as_ref().map(|value| format!("exactly {value}")),
             operators.min.as_ref().map(|min| format!("at least {min}")),
             operators.max.as_ref().map(|max| format!("at most {max}")),
-            operators.one_of.as_deref().map(|list| listed("one of", list)),
-            operators.not_in.as_deref().map(|list| listed("none of", list)),
+            operators.one_of.as_ref().map(|list| listed("one of", &list.values)),
+            operators.not_in.as_ref().map(|list| listed("none of", &list.values)),
         ];
         f.write_str(&parts.into_iter().flatten().collect::<Vec<_>>().join(" and "))
     }
@@ -169,28 +173,7 @@ pub(super) fn tighter<T: Clone>(
     }
 }
 
-fn is_of_one_plain_type(list: &[Value]) -> bool {
+fn is_of_one_plain_type(Listed { values: list, .. }: &Listed) -> bool {
     let first = list.first().map(discriminant);
     list.iter().all(|value| !value.is_array() && !value.is_object() && Some(discriminant(value)) == first)
-}
-
-fn contains(list: &[Value], value: &Value) -> bool {
-    list.iter().any(|listed| same(listed, value))
-}
-
-/// JSON equality in which `10`, `10.0` and `1e1` are one number.
-fn same(left: &Value, right: &Value) -> bool {
-    match (left, right) {
-        (Value::Number(_), Value::Number(_)) => {
-            left == right || Decimal::of(left).is_some_and(|number| Some(number) == Decimal::of(right))
-        }
-        (Value::Array(left), Value::Array(right)) => {
-            left.len() == right.len() && left.iter().zip(right).all(|(left, right)| same(left, right))
-        }
-        (Value::Object(left), Value::Object(right)) => {
-            left.len() == right.len()
-                && left.iter().all(|(name, left)| right.get(name).is_some_and(|right| same(left, right)))
-        }
-        _ => left == right,
-    }
 }

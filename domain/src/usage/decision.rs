@@ -44,13 +44,32 @@ pub enum Decision {
     },
 }
 
-pub fn decide(chain: &Chain, call: &Call, meter: &Meter, now: DateTime) -> Decision {
+/// A call with the chain that it is made under.
+#[derive(Debug)]
+pub struct Attempt {
+    chain: Chain,
+    pub(super) call: Call,
+    /// Constraints depend on neither the time nor the meter, and can be slow to check, so they are
+    /// checked here, before the log is locked for the decision.
+    fits_constraints: Result<(), Denial>,
+}
+
+impl Attempt {
+    pub fn new(chain: Chain, call: Call) -> Self {
+        Self { fits_constraints: check_constraints(&chain, &call), chain, call }
+    }
+}
+
+pub fn decide(attempt: &Attempt, meter: &Meter, now: DateTime) -> Decision {
+    let Attempt { chain, call, fits_constraints } = attempt;
     match find_grant(chain, call, meter, now) {
         Err(reason) => Decision::Deny { reason, grant_id: None },
-        Ok((grant, capability)) => match check_terms(grant, capability, call, meter, now) {
-            Ok(charge) => Decision::Allow { grant_id: grant.id.clone(), charge },
-            Err(reason) => Decision::Deny { reason, grant_id: Some(grant.id.clone()) },
-        },
+        Ok((grant, capability)) => {
+            match fits_constraints.clone().and_then(|()| check_limits(grant, capability, call, meter, now)) {
+                Ok(charge) => Decision::Allow { grant_id: grant.id.clone(), charge },
+                Err(reason) => Decision::Deny { reason, grant_id: Some(grant.id.clone()) },
+            }
+        }
     }
 }
 
@@ -83,26 +102,29 @@ fn find_grant<'a>(
 }
 
 /// The catalogue's terms are checked beside the grant's, so tightening a capability takes effect at once.
-fn check_terms(
+fn check_constraints(chain: &Chain, call: &Call) -> Result<(), Denial> {
+    let grant = chain.agent.grants.get(&call.capability).ok_or(Denial::NotGranted)?;
+    let capability = chain.capability_of(grant).ok_or(Denial::CapabilityRemoved)?;
+    for constraints in
+        [&grant.terms.constraints, &capability.constraints].into_iter().filter(|set| !set.is_empty())
+    {
+        let violations = constraints.violations(call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown)?);
+        if !violations.is_empty() {
+            return Err(Denial::ConstraintViolated {
+                fields: violations.into_iter().map(|wrong| wrong.field).collect(),
+            });
+        }
+    }
+    if call.is_well_formed { Ok(()) } else { Err(Denial::InvalidArguments) }
+}
+
+fn check_limits(
     grant: &Grant,
     capability: &Capability,
     call: &Call,
     meter: &Meter,
     now: DateTime,
 ) -> Result<Option<Charge>, Denial> {
-    let arguments = || call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown);
-    for constraints in
-        [&grant.terms.constraints, &capability.constraints].into_iter().filter(|set| !set.is_empty())
-    {
-        let fields: Vec<_> =
-            constraints.violations(arguments()?).into_iter().map(|wrong| wrong.field).collect();
-        if !fields.is_empty() {
-            return Err(Denial::ConstraintViolated { fields });
-        }
-    }
-    if !call.is_well_formed {
-        return Err(Denial::InvalidArguments);
-    }
     let limits = grant.terms.limits.intersect(&capability.limits);
     if limits.is_empty() {
         return Ok(None);
@@ -110,7 +132,8 @@ fn check_terms(
     let mut charge = Charge::default();
     if limits.daily_amount.is_some() {
         let argument = capability.amount_argument();
-        let amount = arguments()?.get(argument).and_then(Decimal::of).filter(|amount| !amount.is_negative());
+        let arguments = call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown)?;
+        let amount = arguments.get(argument).and_then(Decimal::of).filter(|amount| !amount.is_negative());
         charge.amount = amount.ok_or_else(|| Denial::AmountRequired { argument: argument.to_owned() })?;
     }
     meter.tallies.get(&call.capability).unwrap_or(&Default::default()).check_room(&limits, &charge, now)?;

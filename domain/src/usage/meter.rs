@@ -1,11 +1,12 @@
 //! An agent's uses, in a stream of their own so that the agent's stays short.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AgentId, Call, CapabilityName, Chain, Charge, CredentialId, DateTime, Decision, Denial, Door, Entity,
+    AgentId, Attempt, CapabilityName, Charge, CredentialId, DateTime, Decision, Denial, Door, Entity,
     GrantId, Refusal, Tally, decide,
 };
 
@@ -43,7 +44,7 @@ pub struct Completion {
 
 #[derive(Clone, Debug)]
 pub enum Metering {
-    Use(Chain, Box<Call>),
+    Use(Arc<Attempt>),
     /// A request other than a use, which also keeps the session alive.
     ExtendSession,
     Complete(Completion),
@@ -108,10 +109,10 @@ impl Meter {
         Ok(vec![match metering {
             Metering::ExtendSession => MeterEvent::SessionExtended { at: now },
             Metering::Complete(completion) => MeterEvent::Completed { completion },
-            Metering::Use(chain, call) => {
-                let decision = decide(&chain, &call, self, now);
-                let Call { capability, door, credential, .. } = *call;
-                let credential_id = credential.map(|held| held.credential.issue.id.clone());
+            Metering::Use(attempt) => {
+                let (decision, call) = (decide(&attempt, self, now), &attempt.call);
+                let (capability, door) = (call.capability.clone(), call.door);
+                let credential_id = call.credential.as_ref().map(|held| held.credential.issue.id.clone());
                 match decision {
                     Decision::Allow { grant_id, charge } => {
                         MeterEvent::Allowed { capability, grant_id, door, credential_id, charge, at: now }

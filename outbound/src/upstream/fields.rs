@@ -48,7 +48,7 @@ pub(super) fn flatten(name: &str, value: &Value, pairs: &mut Vec<(String, String
 }
 
 /// Refuses names that an upstream may read as one, since the unchecked twin of a constrained argument could win.
-pub(crate) fn refuse_lookalikes<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Unfit> {
+pub fn refuse_lookalikes<'a>(names: impl Iterator<Item = &'a str>) -> Result<(), Unfit> {
     let clash = |name, other: &str| {
         let other: String = other.chars().take(100).collect();
         Err(Unfit::argument(name, &format!("could be taken for {other:?}, which this call also sets")))

@@ -16,6 +16,7 @@ mod secret;
 pub use answer::Answer;
 pub use caller::Caller;
 pub use failure::Failure;
+pub use fields::refuse_lookalikes;
 use prepare::Call;
 pub use prepare::{Prepared, Unfit, prepare};
 use redact::Redactor;

@@ -35,9 +35,13 @@ impl Reads {
         let is_recorded = |status: &&str| {
             [AgentStatus::Pending, AgentStatus::Active].map(AgentStatus::as_str).contains(status)
         };
-        let recorded = Filter { status: filter.status.filter(is_recorded), ..filter.clone() };
+        // The model knows only whose an agent is now.
+        let user_id = filter.user_id.clone().filter(|_| moment.position == self.head);
+        let recorded = Filter { status: filter.status.filter(is_recorded), user_id, ..filter.clone() };
         let is_wanted = |agent: &AgentAt| {
-            filter.status.is_none_or(|status| status == agent.standing.status().as_str()) && keep(agent)
+            filter.status.is_none_or(|status| status == agent.standing.status().as_str())
+                && (filter.user_id.is_none() || filter.user_id == agent.chain.about().user_id)
+                && keep(agent)
         };
         let (mut kept, mut next_cursor) = (Vec::new(), None);
         let mut round = Paging { limit: paging.limit.max(50) + 1, ..paging };

@@ -24,7 +24,7 @@ pub struct Filter {
     pub status: Option<&'static str>,
     pub agent_id: Option<AgentId>,
     pub host_id: Option<HostId>,
-    /// Theirs, or under a host that is linked to them.
+    /// Theirs, or not ended and under a host that is linked to them.
     pub user_id: Option<UserId>,
 }
 
@@ -44,7 +44,8 @@ impl Filter {
         }
         if let Some(user) = &self.user_id {
             query.push(" AND coalesce(user_id, (SELECT h.user_id FROM entities h");
-            query.push(" WHERE h.tenant = e.tenant AND h.kind = 'host' AND h.id = e.host_id)) = ");
+            query.push(" WHERE h.tenant = e.tenant AND h.kind = 'host' AND h.id = e.host_id");
+            query.push(" AND e.status IN ('pending', 'active', 'expired'))) = ");
             query.push_bind(user.to_string());
         }
     }

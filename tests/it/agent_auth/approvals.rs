@@ -131,7 +131,7 @@ async fn a_code_finds_its_request_and_guessing_is_throttled() {
 async fn a_waiting_host_is_told_over_sse() {
     let server = TestServer::bank().await;
     let agent = server.pending(json!(["transfer"])).await;
-    let path = format!("/agent/events/{}", agent.id);
+    let path = format!("/agent/events?agent_id={}", agent.id);
     server.autonomous(json!([])).await.host.get(&path).await.refused(403, "unauthorized");
     let waiting =
         server.at_issuer(Method::GET, &path).bearer_auth(agent.host.token(json!({}))).send().await.unwrap();

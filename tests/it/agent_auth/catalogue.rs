@@ -21,8 +21,7 @@ async fn each_tenant_advertises_endpoints_that_exist_until_it_turns_the_protocol
         assert_eq!(reply.header("cache-control"), "public, max-age=3600");
         let document = reply.ok();
         assert_eq!(document["default_location"], format!("{}/capability/execute", api.issuer()));
-        for (name, path) in document["endpoints"].as_object().unwrap() {
-            let path = text(path) + if name == "events" { "/agt_x" } else { "" };
+        for path in document["endpoints"].as_object().unwrap().values().map(text) {
             assert_ne!(public(api, &path).await.status, 404, "{path}");
         }
     }

@@ -20,7 +20,9 @@ async fn an_agents_key_is_rotated_by_its_host_or_by_itself() {
     second.echo().await.refused(401, "invalid_jwt");
     third.echo().await.ok();
 
-    first.host.post("/agent/rotate-key", to(&first)).await.refused(400, "invalid_request");
+    for retired in [&first, &second] {
+        first.host.post("/agent/rotate-key", to(retired)).await.refused(400, "invalid_request");
+    }
     let sibling = first.host.register(json!({ "mode": "autonomous" })).await;
     sibling.post("/agent/rotate-key", to(&second)).await.refused(403, "unauthorized");
     let rsa = json!({ "agent_id": first.id, "public_key": { "kty": "RSA", "n": "a", "e": "b" } });
@@ -74,6 +76,10 @@ async fn hosts_and_agents_may_publish_their_keys() {
     let registered = register(&agent_url, key.thumbprint()).await.ok();
     let agent = Agent { host: host.clone(), key, id: text(&registered["agent_id"]), registered };
     agent.echo().await.ok();
+    agent
+        .post("/agent/rotate-key", json!({ "public_key": Key::new().jwk() }))
+        .await
+        .refused(400, "invalid_request");
     let body = json!({ "agent_id": agent.id });
     host.post("/agent/reactivate", body.clone()).await.refused(401, "invalid_jwt");
 

@@ -3,6 +3,7 @@ mod catalogue;
 mod clocks;
 mod hosts;
 mod keys;
+mod policy;
 mod possession;
 mod rate_limits;
 mod registration;

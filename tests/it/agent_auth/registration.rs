@@ -38,6 +38,8 @@ async fn a_bad_registration_is_refused_and_leaves_nothing() {
         (json!({ "capabilities": ["echo", "echo"] }), "invalid_request"),
         (json!({ "capabilities": [{ "name": "echo", "constraint": {} }] }), "invalid_request"),
         (constrained(json!({ "amount": { "lt": 5 } })), "unknown_constraint_operator"),
+        (constrained(json!({ "memo": "x".repeat(17_000) })), "invalid_request"),
+        (constrained((0..65).map(|field| (field.to_string(), 1)).collect()), "invalid_request"),
         (constrained(json!({ "amount": { "max": "5" } })), "invalid_request"),
     ] {
         server.host().try_register(&Key::new(), body).await.refused(400, code);

@@ -93,11 +93,17 @@ async fn a_request_that_could_mean_something_else_is_denied() {
         ("/accounts/7/../8?n=1", "capability_not_found"),
         ("/accounts/7%2F..%2F8?n=1", "capability_not_found"),
         ("/accounts/7;x=1?n=1", "capability_not_found"),
+        ("/accounts/7?n=1&N=99", "capability_not_found"),
+        ("/accounts/7?n=1&n[]=99", "capability_not_found"),
+        ("/accounts/7?n=1&_method=DELETE", "capability_not_found"),
         ("//accounts/7?n=1", "capability_not_found"),
     ] {
         send(traefik(uri)).await.refused(403, code);
     }
     send(traefik("/accounts/8?n=1").header("x-original-uri", "/accounts/7?n=1"))
+        .await
+        .refused(403, "invalid_request");
+    send(traefik("/accounts/7?n=1").header("x-http-method-override", "DELETE"))
         .await
         .refused(403, "invalid_request");
 

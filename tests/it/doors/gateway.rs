@@ -152,3 +152,26 @@ async fn each_call_of_a_batch_is_decided_by_itself() {
     );
     batch(vec![calls[0].clone(); 51]).await.refused(400, "invalid_request");
 }
+
+#[tokio::test]
+async fn calls_of_a_batch_that_are_still_queued_at_a_revocation_are_never_sent() {
+    let (server, (base, seen)) = (TestServer::bank().await, upstream().await);
+    let agent =
+        holder(&server, http("hang", format!("{base}/hang"), json!({ "timeout_seconds": 5 })), json!({}))
+            .await;
+    let request = server
+        .at_issuer(Method::POST, "/capability/batch-execute")
+        .bearer_auth(agent.execute_token(json!({})));
+    let revoke = async {
+        eventually("the first calls", async || (seen.lock().unwrap().len() == 8).then_some(())).await;
+        server.post(&format!("/agents/{}/revoke", agent.id), json!({})).await.ok();
+    };
+    let (reply, ()) = tokio::join!(
+        send(request.json(&json!({ "requests": vec![json!({ "capability": "hang" }); 12] }))),
+        revoke
+    );
+    assert_eq!(
+        (&reply.ok()["responses"][11]["error"]["code"], seen.lock().unwrap().len()),
+        (&json!("agent_revoked"), 8)
+    );
+}

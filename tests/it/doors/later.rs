@@ -49,6 +49,8 @@ async fn a_job_is_polled_by_its_agent_alone_on_any_replica() {
     poll(&other_job, &token).await.refused(401, "invalid_jwt");
     send(agent.call(&token, "report", json!({}))).await.refused(401, "invalid_jwt");
     poll(&path, &server.approved(json!(["report"])).await.token(json!({}))).await.refused(404, "not_found");
+    server.delete(&format!("/agents/{}/grants/report", agent.id)).await.ok();
+    poll(&path, &token).await.refused(403, "capability_not_granted");
     server.post(&format!("/agents/{}/revoke", agent.id), json!({})).await.ok();
     poll(&path, &token).await.refused(403, "agent_revoked");
 }

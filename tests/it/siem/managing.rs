@@ -119,7 +119,7 @@ async fn sending_personal_parts_also_needs_the_right_to_export() {
     let body = json!({ "name": "personal", "url": receiver.url, "personal": true });
     admin.service("auditor").await.post("/subscriptions", body.clone()).await.saying("subscription:manage");
 
-    let key = json!({ "name": "key", "role": "admin", "permissions": ["subscription:manage"] });
+    let key = json!({ "name": "key", "role": "admin", "permissions": ["subscription:manage", "audit:read"] });
     let limited = admin.with_token(&text(&admin.post("/keys", key).await.ok()["token"]));
     subscribe(&limited, "plain", &receiver.url, json!({})).await;
     let refusal = limited.post("/subscriptions", body.clone()).await.saying("audit:export");

@@ -1,0 +1,13 @@
+//! Aggregates given/when/then, and the rules as seeded properties.
+#![allow(clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
+
+mod aggregates;
+mod decision;
+mod examples;
+mod terms;
+
+use proptest::test_runner::{Config, RngSeed};
+
+fn seeded() -> Config {
+    Config { cases: 1000, rng_seed: RngSeed::Fixed(7700), failure_persistence: None, ..Config::default() }
+}
