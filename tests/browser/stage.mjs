@@ -74,7 +74,7 @@ export async function inBrowser(script) {
 /** @param {Page} page */
 export async function fillBootstrapForm(page) {
   await page.goto(bootstrapLink);
-  await page.getByLabel("Name").fill("Ada Okafor");
+  await page.getByLabel("Name").fill("Example Admin");
   await page.getByLabel("E-mail").fill(EMAIL);
   await page.getByLabel("New password").fill(PASSWORD);
 }

@@ -59,7 +59,7 @@ await inBrowser(async (page) => {
 
   const asker = await register({
     name: "Invoice assistant",
-    host_name: "Ada's laptop",
+    host_name: "Finance laptop",
     reason: "Pay this month's supplier invoices",
     capabilities: ["check_balance", transfer],
   });

@@ -1,10 +1,12 @@
-//! An agent's whole life, as the agent and a compliance reader see it.
+//! An agent's whole life, as the agent, a compliance reader and a SIEM consumer see it.
 
+use crate::siem::broker::{TestBus, amqp_url};
 use crate::support::*;
 
 #[tokio::test]
 async fn an_agent_registers_is_approved_acts_and_is_revoked() {
-    let server = TestServer::bank().await;
+    let bus = TestBus::new().await;
+    let server = bus.server(&amqp_url()).await;
     let agent = server
         .pending(json!(["echo", { "name": "transfer", "constraints": { "amount": { "max": 500 } } }]))
         .await;
@@ -61,6 +63,15 @@ async fn an_agent_registers_is_approved_acts_and_is_revoked() {
     ];
     assert_eq!(server.event_types(&format!("agent_id={}", agent.id)).await, expected);
     assert_eq!(server.items("/audit?type=usage.allowed").await[0]["request_id"], request_id);
+
+    let published = bus.read().await.events_until(server.store().head().await.unwrap()).await;
+    let own = published.iter().filter(|event| event["data"]["agent_id"] == agent.id);
+    assert_eq!(
+        Vec::from_iter(own.map(|event| text(&event["type"]))),
+        expected.map(|name| format!("procura.{name}"))
+    );
+    server.stop().await;
+    bus.remove().await;
 }
 
 #[tokio::test]

@@ -1,5 +1,4 @@
 //! A server of one's own for each test, and clients that share no code with ours.
-#![allow(dead_code, unused_imports)]
 
 mod agent;
 mod http;

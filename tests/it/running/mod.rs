@@ -1,0 +1,3 @@
+mod configuration;
+mod own_client;
+mod probes;
