@@ -74,8 +74,15 @@ export async function registerAgents(endpoints, count) {
 }
 
 /**
+ * Like the official client's, the token has no `iss`.
+ * @param {Endpoints} endpoints @param {Agent} agent @param {number} lifetime in seconds
+ */
+export function signCall(endpoints, { id, key }, lifetime) {
+  return signJwt(key, "agent+jwt", { sub: id, aud: endpoints.execute, capabilities: [CAPABILITY] }, lifetime);
+}
+
+/**
  * Whole HTTP requests, each with its own token, taking the agents in turn.
- * Like the official client's, the tokens have no `iss`.
  * @param {Endpoints} endpoints @param {Agent[]} agents @param {number} count @param {number} lifetime in seconds
  */
 export function signCalls(endpoints, agents, count, lifetime) {
@@ -86,9 +93,8 @@ export function signCalls(endpoints, agents, count, lifetime) {
   // A few large allocations keep the garbage collector out of the measured run.
   let free = Buffer.alloc(0);
   while (requests.length < count) {
-    for (const { id, key } of agents) {
-      const claims = { sub: id, aud: endpoints.execute, capabilities: [CAPABILITY] };
-      const token = signJwt(key, "agent+jwt", claims, lifetime);
+    for (const agent of agents) {
+      const token = signCall(endpoints, agent, lifetime);
       const request = `${head}authorization: Bearer ${token}\r\ncontent-length: ${CALL.length}\r\n\r\n${CALL}`;
       if (free.length < request.length) free = Buffer.alloc(SLAB_BYTES);
       requests.push(free.subarray(0, free.write(request, "latin1")));

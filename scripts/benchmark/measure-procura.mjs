@@ -13,11 +13,9 @@ const CATCH_UP_TIMEOUT_SECONDS = 120;
 
 /** @typedef {Awaited<ReturnType<typeof measureProcura>>} ProcuraResult */
 
-/** @param {{ binary: string, seconds: number }} options */
-export async function measureProcura({ binary, seconds }) {
-  const databaseUrl = await createDatabase("procura");
-  /** @param {number} port */
-  const launch = (port) => ({
+/** @param {string} binary @param {string} databaseUrl */
+export function launchProcura(binary, databaseUrl) {
+  return (/** @type {number} */ port) => ({
     program: binary,
     args: [
       "serve",
@@ -28,7 +26,12 @@ export async function measureProcura({ binary, seconds }) {
       ...["--amqp-url", requiredVariable("PROCURA_TEST_AMQP_URL")],
     ],
   });
+}
 
+/** @param {{ binary: string, seconds: number }} options */
+export async function measureProcura({ binary, seconds }) {
+  const databaseUrl = await createDatabase("procura");
+  const launch = launchProcura(binary, databaseUrl);
   return withServer({ name: "procura", readyPath: "/readyz", launch }, async (server) => {
     const run = await prepareWorkload(server.origin, LIMITS);
     console.error(`Warming Procura for ${WARMUP_SECONDS} s`);
@@ -58,7 +61,7 @@ export async function measureProcura({ binary, seconds }) {
 }
 
 /** @param {string} origin */
-async function secondsToCatchUp(origin) {
+export async function secondsToCatchUp(origin) {
   const start = performance.now();
   for (;;) {
     const metrics = await (await fetch(`${origin}/metrics`, { signal: AbortSignal.timeout(30_000) })).text();

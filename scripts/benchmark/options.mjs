@@ -9,6 +9,7 @@ export const USAGE = `Usage: scripts/bench [options]
   --seconds N          length of each measured run, 1 to 120 (default 10)
   --peer-warmup N      seconds of load before the official server is measured, 0 to 120 (default 30)
   --only peer|procura  measure one server; there is then no ratio to check
+  --history N          instead, measure queries, export, verify and rebuild on a log of N events (100000 to 10000000)
 
 Data goes to a temporary folder in PROCURA_SERVICES_DIR (default /var/tmp), so that disk is the one measured.`;
 
@@ -25,11 +26,16 @@ export function readOptions() {
       binary: { type: "string" },
       seconds: { type: "string", default: "10" },
       "peer-warmup": { type: "string", default: "30" },
+      history: { type: "string" },
       only: { type: "string" },
       help: { type: "boolean", short: "h" },
     },
   });
   if (![undefined, "peer", "procura"].includes(values.only)) throw new Error("--only must be peer or procura");
+  const history = Number(values.history ?? 0);
+  if (values.history !== undefined && !(history >= 1e5 && history <= 1e7)) {
+    throw new Error("--history must be from 100000 to 10000000");
+  }
   const given = values.binary ?? process.env.PROCURA_BENCH_BINARY;
   const built = resolve(REPOSITORY, process.env.CARGO_TARGET_DIR ?? "target", join("release", "procura"));
   return {
@@ -38,6 +44,7 @@ export function readOptions() {
     needsBuild: !given && values.only !== "peer",
     seconds: seconds("seconds", values.seconds, 1),
     peerWarmup: seconds("peer-warmup", values["peer-warmup"], 0),
+    history,
     measuresPeer: values.only !== "procura",
     measuresProcura: values.only !== "peer",
   };

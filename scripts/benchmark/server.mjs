@@ -12,7 +12,7 @@ const START_TIMEOUT_MS = 120_000;
 const STOP_TIMEOUT_MS = 30_000;
 
 /** @typedef {{ program: string, args: string[], env?: Record<string, string> }} Launch */
-/** @typedef {{ origin: string, port: number, peakMegabytes: () => number }} Server */
+/** @typedef {{ origin: string, port: number, peakMegabytes: () => number, stop: () => Promise<void> }} Server */
 
 /**
  * Runs `measure` once `readyPath` answers, and stops the server whatever happens.
@@ -31,6 +31,12 @@ export async function withServer({ name, readyPath, launch }, measure) {
   await once(child, "spawn");
   const exited = once(child, "exit");
   const isRunning = () => child.exitCode === null && child.signalCode === null;
+  const stop = async () => {
+    child.kill("SIGTERM");
+    const lastResort = setTimeout(() => child.kill("SIGKILL"), STOP_TIMEOUT_MS);
+    await exited;
+    clearTimeout(lastResort);
+  };
 
   try {
     const deadline = Date.now() + START_TIMEOUT_MS;
@@ -38,15 +44,12 @@ export async function withServer({ name, readyPath, launch }, measure) {
       if (!isRunning() || Date.now() > deadline) throw new Error(`${name} did not start`);
       await sleep(100);
     }
-    return await measure({ origin, port, peakMegabytes: () => peakMegabytes(Number(child.pid)) });
+    return await measure({ origin, port, peakMegabytes: () => peakMegabytes(Number(child.pid)), stop });
   } catch (error) {
     console.error(`The end of ${name}'s log:\n${readFileSync(logPath, "utf8").slice(-4000)}`);
     throw error;
   } finally {
-    child.kill("SIGTERM");
-    const lastResort = setTimeout(() => child.kill("SIGKILL"), STOP_TIMEOUT_MS);
-    await exited;
-    clearTimeout(lastResort);
+    await stop();
   }
 }
 
@@ -65,7 +68,7 @@ async function answers(url) {
  * Only Linux keeps the peak; elsewhere this is the present size.
  * @param {number} pid
  */
-function peakMegabytes(pid) {
+export function peakMegabytes(pid) {
   const status = `/proc/${pid}/status`;
   const kibibytes = existsSync(status)
     ? /VmHWM:\s+(\d+)/.exec(readFileSync(status, "utf8"))?.[1]

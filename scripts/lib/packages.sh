@@ -49,6 +49,7 @@ is_installed() {
     nodejs) has_command node ;;
     golang-go) has_command go ;;
     golang-golang-x-mod-dev) [[ -d /usr/share/gocode/src/golang.org/x/mod/sumdb ]] || ! has_command apt-get ;;
+    libssl-dev) pkg-config --exists openssl 2>/dev/null || ! has_command apt-get ;;
     python3-venv) python3 -c 'import ensurepip, venv' 2>/dev/null ;;
     *) has_command "$1" ;;
     esac
