@@ -1,5 +1,7 @@
 //! Tells a person by mail that an agent is waiting for them.
 
+use std::fs::DirBuilder;
+use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -55,7 +57,7 @@ impl Mailer {
                 }
             }
             MailOptions::Folder(folder) => {
-                std::fs::create_dir_all(&folder)?;
+                DirBuilder::new().recursive(true).mode(0o700).create(&folder)?;
                 Self {
                     from: "Procura <procura@localhost>".parse()?,
                     route: Route::Folder(FileTransport::new(folder)),

@@ -60,8 +60,12 @@ pub async fn decide(
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
         let agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
         let mut examined = Vec::with_capacity(attempts.len());
-        for attempt in attempts {
-            examined.push(submit(&unit, context, &agent, door, attempt).await?);
+        for (index, attempt) in attempts.iter().enumerate() {
+            // The token paid for one call; each further call of a batch counts as a request of its own.
+            match (index > 0).then(|| context.app.limiters.admit_agent(&agent.chain, unit.now())) {
+                Some(Err(limited)) => examined.push(Err(limited)),
+                _ => examined.push(submit(&unit, context, &agent, door, attempt).await?),
+            }
         }
         Reply::Ok((agent, examined))
     });

@@ -1,12 +1,14 @@
 //! Loads what an agent's authority hangs from, and records its uses.
 
 use procura_domain::{
-    Agent, AgentId, Attempt, Call, Chain, Host, Membership, Metering, Personal, SponsorState, Standing,
-    Thing, User, UserId,
+    Agent, AgentId, Arguments, Attempt, Call, Chain, Host, Membership, Metering, Personal, SponsorState,
+    Standing, Thing, User, UserId,
 };
 use procura_store::{Result, Unit};
 
 use crate::{catalogue, require};
+
+const MAX_UNGRANTED_BYTES: usize = 4 << 10;
 
 pub async fn chain(unit: &Unit, id: &AgentId) -> Result<Chain> {
     let tenant = catalogue::tenant(unit).await?;
@@ -30,10 +32,12 @@ pub async fn standing(unit: &Unit, chain: &Chain) -> Result<Standing> {
 
 /// The call is decided when the unit commits; the answer is its meter's event.
 pub async fn record_use(unit: &Unit, chain: &Chain, call: Call) -> Result<()> {
-    let personal = Personal {
-        arguments: call.arguments.clone().filter(|given| !given.is_empty()),
-        ..Personal::default()
-    };
+    // Anyone can register an agent, so one that holds nothing must not be able to fill the disk.
+    let holds = chain.agent.grants.contains_key(&call.capability);
+    let is_small =
+        |given: &Arguments| serde_json::to_vec(given).is_ok_and(|json| json.len() <= MAX_UNGRANTED_BYTES);
+    let arguments = call.arguments.clone().filter(|given| !given.is_empty() && (holds || is_small(given)));
+    let personal = Personal { arguments, ..Personal::default() };
     let attempt = Attempt::new(chain.clone(), call);
     unit.meter(chain.agent.id(), chain.about(), Metering::Use(attempt.into()), personal).await
 }

@@ -76,3 +76,14 @@ async fn a_forwarded_address_counts_only_behind_a_configured_proxy() {
         assert_eq!(server.admin().await.items("/approvals").await[0]["ip"], expected);
     }
 }
+
+#[tokio::test]
+async fn each_call_of_a_batch_counts_against_the_rate() {
+    let server = TestServer::start(&limited("per_agent = 2"), &[]).await;
+    let token = server.autonomous(json!(["echo"])).await.execute_token(json!({}));
+    let request = server.at_issuer(Method::POST, "/capability/batch-execute").bearer_auth(token);
+    let reply =
+        send(request.json(&json!({ "requests": vec![json!({ "capability": "echo" }); 3] }))).await.ok();
+    assert_eq!(reply["responses"][1]["status"], "completed");
+    assert_eq!(reply["responses"][2]["error"]["code"], "rate_limited");
+}

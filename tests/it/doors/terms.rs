@@ -97,3 +97,19 @@ async fn arguments_must_fit_the_schema_and_be_unambiguous() {
         .refused(400, "invalid_request")
         .saying("schema");
 }
+
+#[tokio::test]
+async fn large_arguments_are_kept_only_from_an_agent_that_holds_the_capability() {
+    let server = TestServer::bank().await;
+    let (stranger, holder) =
+        (server.pending(json!(["echo"])).await, server.autonomous(json!(["echo"])).await);
+    for (agent, length) in [(&stranger, 10), (&stranger, 5000), (&holder, 5000)] {
+        agent.execute("echo", json!({ "memo": "x".repeat(length) })).await;
+    }
+    let uses = server.items("/audit?capability=echo").await;
+    let kept = uses
+        .iter()
+        .filter(|event| event["outcome"].is_string())
+        .map(|event| event["personal"]["arguments"].is_object());
+    assert_eq!(Vec::from_iter(kept), [true, false, true]);
+}

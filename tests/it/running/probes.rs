@@ -48,5 +48,6 @@ async fn the_log_warns_of_what_is_dangerous_and_holds_no_secret() {
         assert!(!log.contains(secret), "{secret}");
     }
     assert_eq!(key_file.metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    assert_eq!(installation.data_dir().metadata().unwrap().permissions().mode() & 0o777, 0o700);
     assert_eq!(server.end(Signal::SIGTERM).await.code(), Some(0));
 }
