@@ -63,8 +63,8 @@ pub async fn run() -> Result<()> {
 }
 
 async fn story(server: &Server, folder: &Path) -> Result<()> {
-    let admin =
-        RemoteArgs { url: server.addresses.clone(), tenant: TenantId::main(), token: None }.connect()?;
+    let admin = RemoteArgs { url: server.addresses.clone(), tenant: TenantId::main(), token: None }
+        .connect_without_session()?;
     let client = Client::new(procura_client::Config::new(folder.join("agent")))?;
 
     println!("1. An agent asks Example Bank for the capability `transfer`.");

@@ -55,7 +55,14 @@ impl fmt::Display for Refused {
 impl std::error::Error for Refused {}
 
 impl RemoteArgs {
+    /// Without a token, uses the session that `login` kept for this URL.
     pub fn connect(&self) -> Result<Remote> {
+        let remote = self.connect_without_session()?;
+        let file = SessionFile::of(&self.url).ok().filter(|_| remote.args.token.is_none());
+        Ok(Remote { session: file.map(|file| file.read()).transpose()?.flatten(), ..remote })
+    }
+
+    pub fn connect_without_session(&self) -> Result<Remote> {
         let (url, token) = (self.url.url(), self.token.clone().filter(|token| !token.is_empty()));
         ensure!(
             url.scheme() == "https" || is_loopback(url),
@@ -65,9 +72,7 @@ impl RemoteArgs {
         let http = http.connect_timeout(Duration::from_secs(10)).read_timeout(Duration::from_secs(120));
         let http = if is_loopback(url) { http.no_proxy() } else { http };
         let http = http.user_agent(concat!("procura/", env!("CARGO_PKG_VERSION"))).build()?;
-        let file = SessionFile::of(&self.url).ok().filter(|_| token.is_none());
-        let session = file.map(|file| file.read()).transpose()?.flatten();
-        Ok(Remote { http, session, args: Self { token, ..self.clone() } })
+        Ok(Remote { http, session: None, args: Self { token, ..self.clone() } })
     }
 }
 

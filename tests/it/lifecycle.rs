@@ -76,7 +76,8 @@ async fn an_agent_registers_is_approved_acts_and_is_revoked() {
 
 #[tokio::test]
 async fn the_demo_tells_the_story() {
-    let story = finish(&mut procura(&["demo"])).await.ok();
+    // It needs nothing of the user's own, not even a folder for settings.
+    let story = finish(procura(&["demo"]).env("XDG_CONFIG_HOME", "/dev/null")).await.ok();
     for words in
         ["Allowed:", "amount must be at most 100", "has been revoked", "approval.approved", "usage.denied"]
     {
