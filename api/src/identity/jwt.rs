@@ -4,6 +4,7 @@ use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use jsonwebtoken::{Algorithm, DecodingKey};
 use procura_domain::{DateTime, PublicKey};
+use procura_outbound::VerifyingKey;
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 
@@ -17,7 +18,7 @@ pub(super) const SKEW_SECONDS: f64 = 30.0;
 const MAX_LIFETIME_SECONDS: f64 = 300.0;
 
 #[derive(Deserialize)]
-pub(super) struct Header {
+pub struct Header {
     pub alg: String,
     pub typ: Option<String>,
     pub kid: Option<String>,
@@ -31,7 +32,7 @@ pub(super) struct Header {
 pub(super) struct Claims {
     pub iss: Option<String>,
     pub sub: Option<String>,
-    aud: OneOrMore,
+    aud: Audiences,
     iat: f64,
     exp: f64,
     nbf: Option<f64>,
@@ -55,14 +56,33 @@ pub(super) struct Confirmation {
     pub certificate: Option<String>,
 }
 
-#[derive(Deserialize)]
+/// An `aud` claim.
+#[derive(Clone, Debug, Deserialize)]
 #[serde(untagged)]
-enum OneOrMore {
+pub enum Audiences {
     One(String),
     More(Vec<String>),
 }
 
-pub(super) struct Unverified<'a, C> {
+impl Audiences {
+    pub fn all(&self) -> &[String] {
+        match self {
+            Self::One(only) => std::slice::from_ref(only),
+            Self::More(list) => list,
+        }
+    }
+
+    pub fn contains(&self, audience: &str) -> bool {
+        self.all().iter().any(|named| named == audience)
+    }
+
+    /// A token for several audiences could be replayed from one to another, so it is for none.
+    pub fn only(&self) -> &str {
+        if let [only] = self.all() { only } else { "" }
+    }
+}
+
+pub struct Unverified<'a, C> {
     pub header: Header,
     pub unverified_claims: C,
     signed: &'a str,
@@ -71,6 +91,15 @@ pub(super) struct Unverified<'a, C> {
 
 impl<'a, C: DeserializeOwned> Unverified<'a, C> {
     pub fn parse(token: &'a str, typ: &str) -> Reply<Self> {
+        Self::read_as(token, Some(typ))
+    }
+
+    /// For kinds of token whose `typ` their signers do not agree on.
+    pub fn read(token: &'a str) -> Reply<Self> {
+        Self::read_as(token, None)
+    }
+
+    fn read_as(token: &'a str, typ: Option<&str>) -> Reply<Self> {
         let parts = token
             .rsplit_once('.')
             .and_then(|(signed, signature)| Some((signed.split_once('.')?, signed, signature)));
@@ -78,7 +107,7 @@ impl<'a, C: DeserializeOwned> Unverified<'a, C> {
         let ((header, claims), signed, signature) =
             parts.ok_or_else(|| ApiError::invalid_jwt("expected a JWT of at most 16 KiB"))?;
         let header: Header = decode(header)?;
-        if header.typ.as_deref() != Some(typ) {
+        if let Some(typ) = typ.filter(|_| header.typ.as_deref() != typ) {
             return Err(ApiError::invalid_jwt(format!("the token's typ must be {typ}")));
         }
         if header.crit.is_some() {
@@ -92,6 +121,12 @@ impl<'a, C: DeserializeOwned> Unverified<'a, C> {
             Ok(true) => Ok(self.unverified_claims),
             _ => Err(bad_signature()),
         }
+    }
+
+    pub fn verify_any(self, keys: &[VerifyingKey]) -> Reply<C> {
+        let is_signed =
+            keys.iter().any(|key| key.verifies(&self.header.alg, self.signed.as_bytes(), self.signature));
+        if is_signed { Ok(self.unverified_claims) } else { Err(bad_signature()) }
     }
 
     pub fn verify(self, PublicKey::Ed25519 { x }: &PublicKey) -> Reply<C> {
@@ -119,12 +154,8 @@ fn decode<T: DeserializeOwned>(part: &str) -> Reply<T> {
 }
 
 impl Claims {
-    /// A token for several audiences could be replayed from one to another, so it is for none.
     pub fn audience(&self) -> &str {
-        match &self.aud {
-            OneOrMore::One(only) => only,
-            OneOrMore::More(list) => list.first().filter(|_| list.len() == 1).map_or("", String::as_str),
-        }
+        self.aud.only()
     }
 
     /// Returns the last moment at which the token could be accepted.

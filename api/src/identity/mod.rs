@@ -10,4 +10,5 @@ mod presentation;
 pub use agent::{Audience, VerifiedAgent, verify_agent};
 pub use host::verify_host;
 pub use jwk::Jwk;
+pub use jwt::{Audiences, Unverified};
 pub use presentation::{DpopProof, Presentation};

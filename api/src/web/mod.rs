@@ -9,6 +9,7 @@ mod manager;
 mod openapi;
 mod refusals;
 mod routes;
+mod sealed;
 mod server;
 mod strict_json;
 mod when;

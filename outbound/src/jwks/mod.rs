@@ -1,10 +1,10 @@
-//! Keys that hosts and agents publish at a URL.
+//! Keys that others publish at a URL.
 
 mod cache;
-mod freshness;
 mod key_set;
 
 pub use cache::JwksCache;
+pub use key_set::{KeySet, VerifyingKey};
 
 use crate::FetchError;
 
@@ -21,6 +21,8 @@ pub enum JwksError {
     UnknownKid,
     #[error("the JWKS has no Ed25519 signing key")]
     NoSigningKey,
+    #[error("the JWKS has no signing key with this kid")]
+    NoSuchKey,
 }
 
 impl JwksError {

@@ -1,11 +1,10 @@
-//! How long a key set stays fresh, from its cache headers.
+//! How long a document stays fresh, from its cache headers.
 
 use procura_domain::{DateTime, Seconds};
 use reqwest::header::{AGE, CACHE_CONTROL, DATE, EXPIRES, HeaderMap, HeaderName};
 
 /// A publisher cannot make us fetch more often than this by forbidding caching.
 const SHORTEST: Seconds = Seconds(300);
-pub(super) const LONGEST: Seconds = Seconds::DAY;
 
 pub(super) fn lifetime(headers: &HeaderMap, now: DateTime) -> Seconds {
     let text = |name: HeaderName| headers.get(name)?.to_str().ok();
@@ -13,7 +12,7 @@ pub(super) fn lifetime(headers: &HeaderMap, now: DateTime) -> Seconds {
     let until_expires = || Some(Seconds::until(time(EXPIRES)?, time(DATE).unwrap_or(now)).0);
     let stated = max_age(headers).or_else(until_expires).unwrap_or(0);
     let age = text(AGE).and_then(seconds).unwrap_or(0);
-    Seconds(stated.saturating_sub(age)).clamp(SHORTEST, LONGEST)
+    Seconds(stated.saturating_sub(age)).max(SHORTEST)
 }
 
 fn max_age(headers: &HeaderMap) -> Option<u32> {
