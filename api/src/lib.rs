@@ -7,6 +7,7 @@ mod doors;
 mod health;
 mod identity;
 mod management;
+mod mcp;
 mod passkeys;
 mod web;
 
@@ -20,6 +21,7 @@ fn routes() -> web::Routes {
     health::routes(&mut routes);
     agent_auth::routes(&mut routes);
     doors::routes(&mut routes);
+    mcp::routes(&mut routes);
     management::routes(&mut routes);
     console::routes(&mut routes);
     routes

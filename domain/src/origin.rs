@@ -33,6 +33,7 @@ words! {
     Protocol {
         AgentAuth = "agent_auth",
         Gateway = "gateway",
+        Mcp = "mcp",
         Management = "management",
         Console = "console",
         Configuration = "configuration",

@@ -18,7 +18,7 @@ use tracing_subscriber::EnvFilter;
 use self::otlp::Collector;
 pub use self::otlp::OtlpConfig;
 
-const DEFAULT_FILTER: &str = "warn,procura=info,lapin=off,sqlx_core::pool=error";
+const DEFAULT_FILTER: &str = "warn,procura=info,lapin=off,rmcp::service=error,sqlx_core::pool=error";
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum LogFormat {

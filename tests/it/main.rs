@@ -6,6 +6,7 @@ mod cli;
 mod console;
 mod doors;
 mod lifecycle;
+mod mcp;
 mod people;
 mod proof;
 mod replay;

@@ -107,8 +107,11 @@ async fn submit(
         return Ok(Err(Refusal::NotFound(Thing::Capability).into()));
     };
     let (chain, mut request) = (&agent.chain, Ok(None));
-    // Only an agent that holds the capability can spend its shared rate, or our time on its schema.
-    let capability = chain.usable_grant(&name, unit.now()).and(chain.tenant.capabilities.get(&name)).cloned();
+    // Only a live agent that holds the capability can spend its shared rate, or our time on its schema.
+    let now = unit.now();
+    let is_live = agent.require_live(unit).is_ok() && chain.standing(Some(now), now).require_active().is_ok();
+    let grant = chain.usable_grant(&name, now).filter(|_| is_live);
+    let capability = grant.and(chain.tenant.capabilities.get(&name)).cloned();
     if let Some(capability) = &capability {
         if let Err(limited) = context.app.limiters.admit_use(chain, capability, unit.now()) {
             return Ok(Err(limited));
@@ -137,7 +140,7 @@ fn examine(
     let Some(arguments) = arguments.filter(|_| door != Door::ForwardAuth) else { return Ok(None) };
     context.app.schemas.check(capability, arguments)?;
     match &capability.upstream {
-        _ if door != Door::Gateway => Ok(None),
+        _ if !matches!(door, Door::Gateway | Door::Mcp) => Ok(None),
         None => Err(format!("{} is not executed here; call its own location", capability.name)),
         Some(Upstream::Echo) => Ok(None),
         Some(target) => upstream::prepare(target, arguments).map(Some).map_err(|unfit| unfit.to_string()),

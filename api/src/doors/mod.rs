@@ -13,6 +13,8 @@ mod upstream;
 
 use procura_domain::{Capability, Permission, Protocol};
 
+pub use self::decision::{Allowed, Attempt, decide};
+pub use self::upstream::Execution;
 use crate::web::Access::{AgentSide, All};
 use crate::web::{Context, Routes};
 

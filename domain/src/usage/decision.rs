@@ -14,6 +14,7 @@ words! {
         Gateway = "gateway",
         ForwardAuth = "forward_auth",
         Check = "check",
+        Mcp = "mcp",
     }
 }
 

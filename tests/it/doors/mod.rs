@@ -7,7 +7,7 @@ mod terms;
 use crate::support::*;
 
 /// Defines a capability, and returns an agent that holds it on the terms in `asked`.
-async fn holder(server: &TestServer, capability: Value, asked: Value) -> Agent {
+pub async fn holder(server: &TestServer, capability: Value, asked: Value) -> Agent {
     let name = json!({ "name": capability["name"] });
     server
         .post("/capabilities", json!({ "items": [merged(capability, json!({ "description": "" }))] }))
@@ -16,6 +16,6 @@ async fn holder(server: &TestServer, capability: Value, asked: Value) -> Agent {
     server.approved(json!([merged(name, asked)])).await
 }
 
-async fn api_key(api: &Api, agent: &Agent, scope: Value) -> Value {
+pub async fn api_key(api: &Api, agent: &Agent, scope: Value) -> Value {
     api.post("/keys", merged(json!({ "name": "key", "agent_id": agent.id }), scope)).await.ok()
 }
