@@ -13,6 +13,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::Providers;
 use crate::web::{ApiError, Limiters, Metrics, RateLimits};
 
 /// Upstream calls, jobs and event streams that one replica holds open at once.
@@ -28,6 +29,7 @@ pub struct Options {
     pub fetcher: Fetcher,
     /// Reaches upstreams, which may be on networks that outsiders' URLs must not reach.
     pub upstream_fetcher: Fetcher,
+    pub providers: Providers,
     /// Serve only health and metrics, as a replica that runs workers alone does.
     pub is_health_only: bool,
     /// Renders the process's metrics in Prometheus's text format.

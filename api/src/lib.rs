@@ -9,10 +9,12 @@ mod identity;
 mod management;
 mod mcp;
 mod passkeys;
+mod providers;
 mod web;
 
 pub use app::{App, Options};
 pub use health::keep_measuring_workers;
+pub use providers::{ClientSecret, ProviderConfig, Providers};
 pub use web::{Access, DayEdge, Declared, RateLimits, parse_time, serve};
 
 /// Every route, with the access that it demands.

@@ -97,6 +97,7 @@ prefixed_ids! {
     FactId = "fct_",
     GrantId = "grt_",
     HostId = "hst_",
+    IdentityId = "idn_",
     PasskeyId = "psk_",
     ServiceId = "svc_",
     SubscriptionId = "sub_",

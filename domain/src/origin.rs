@@ -22,6 +22,7 @@ words! {
         Local = "local",
         Password = "password",
         Passkey = "passkey",
+        IdentityProvider = "identity_provider",
         RecoveryKey = "recovery_key",
         OneTimeLink = "one_time_link",
         ApiKey = "api_key",

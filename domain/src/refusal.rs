@@ -70,6 +70,7 @@ words! {
         Event = "event",
         Grant = "grant",
         Host = "host",
+        Identity = "identity",
         Job = "job",
         Key = "key",
         Member = "member",

@@ -72,6 +72,8 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "user.erased" => (Delete, Medium, "An account was erased."),
         "passkey.added" => (Enroll, Low, "A user added a passkey."),
         "passkey.removed" => (Unenroll, Low, "A user's passkey was removed."),
+        "identity.linked" => (Enroll, Medium, "An identity at a provider was linked to an account."),
+        "identity.unlinked" => (Unenroll, Low, "An identity at a provider was unlinked from an account."),
         "member.added" => (AssignPrivileges, Low, "Someone was given a role in a tenant."),
         "member.role_changed" => (AssignPrivileges, Medium, "A member's role changed."),
         "member.removed" => (Delete, Medium, "A member was removed from a tenant."),

@@ -7,6 +7,6 @@ mod jwks;
 pub mod upstream;
 
 pub use cache::{DocumentCache, Keeping};
-pub use fetch::{AddressKind, Document, FetchError, FetchPolicy, Fetcher, Resolver};
+pub use fetch::{AddressKind, Document, FetchError, FetchPolicy, Fetcher, Resolver, read_body};
 pub use jwks::{JwksCache, JwksError, KeySet, VerifyingKey};
 pub use upstream::{Answer, Caller, Failure, UpstreamSecret};

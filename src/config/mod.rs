@@ -1,6 +1,7 @@
 //! The configuration file.
 
 mod outbound;
+mod sign_in;
 mod tenant;
 
 use std::collections::BTreeMap;
@@ -15,6 +16,7 @@ use procura_workers::BusOptions;
 use serde::{Deserialize, Deserializer, de};
 
 pub use self::outbound::Outbound;
+pub use self::sign_in::SignIn;
 pub use self::tenant::TenantConfig;
 use crate::telemetry::OtlpConfig;
 
@@ -31,6 +33,7 @@ pub struct Config {
     pub personal_retention: Option<Seconds>,
     pub rate_limits: RateLimits,
     pub outbound: Outbound,
+    pub sign_in: SignIn,
     pub mail: Mail,
     pub bus: Bus,
     pub telemetry: OtlpConfig,
@@ -65,6 +68,7 @@ impl Config {
                 .iter_mut()
                 .chain(&mut config.bus.ca_file)
                 .chain(&mut config.telemetry.ca_file)
+                .chain(config.sign_in.files())
             {
                 *file = path.parent().unwrap_or(path).join(&file);
             }

@@ -159,6 +159,7 @@ fn options(
         client_certificate_header: certificate_header.context("client_certificate_header")?,
         fetcher: config.outsiders_fetcher()?,
         upstream_fetcher: admins_fetcher.clone(),
+        providers: config.sign_in.providers(&admins_fetcher)?,
         is_health_only: args.role == ServerRole::Workers,
         render_metrics: Box::new(move || telemetry.render()),
     };

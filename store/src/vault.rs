@@ -1,6 +1,6 @@
 //! Secrets, which no event may hold. They are written with a unit of work, or here when no event goes with them.
 
-use procura_domain::{DateTime, TenantId};
+use procura_domain::{DateTime, Seconds, TenantId};
 use sqlx::PgExecutor;
 
 use crate::stream::scoped;
@@ -57,6 +57,27 @@ impl Store {
         let insert = sqlx::query("INSERT INTO vault VALUES ($1, $2) ON CONFLICT DO NOTHING");
         insert.bind(write.name).bind(write.ciphertext).execute(self.pool()).await?;
         self.secret(tenant, name).await?.ok_or_else(|| Error::Corrupt(format!("the secret {name} vanished")))
+    }
+
+    /// Gives one caller among all replicas a turn at `name`, and says when it lapses. None while another has it.
+    pub async fn take_turn(
+        &self,
+        tenant: &TenantId,
+        name: &str,
+        length: Seconds,
+    ) -> Result<Option<DateTime>> {
+        let take = sqlx::query_scalar(
+            "INSERT INTO vault VALUES ($1, '', $2)
+             ON CONFLICT (name) DO UPDATE SET expires_at = $2 WHERE vault.expires_at <= $3 RETURNING expires_at",
+        );
+        let take = take.bind(scoped(tenant, name)).bind(length.after(self.now())).bind(self.now());
+        Ok(take.fetch_optional(self.pool()).await?)
+    }
+
+    /// `until` tells this turn from a later one, which is left alone.
+    pub async fn end_turn(&self, tenant: &TenantId, name: &str, until: DateTime) -> Result<()> {
+        let end = sqlx::query("DELETE FROM vault WHERE name = $1 AND expires_at = $2");
+        Ok(end.bind(scoped(tenant, name)).bind(until).execute(self.pool()).await.map(drop)?)
     }
 
     pub(crate) fn secret_write(

@@ -12,5 +12,6 @@ mod proof;
 mod replay;
 mod running;
 mod siem;
+mod sign_in;
 mod store;
 mod support;

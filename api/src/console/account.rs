@@ -3,11 +3,12 @@
 use askama::Template;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Redirect};
-use procura_commands::people::accounts;
+use procura_commands::people::{accounts, identities};
 use procura_domain::Thing;
 
 use super::form::Form;
 use super::notice::Notice;
+use super::providers::{self, Connection};
 use super::shell::{SecretPage, Shell};
 use super::text::{When, Words};
 use super::{HOME, Screen, render, sign_in};
@@ -16,7 +17,7 @@ use crate::passkeys::{self, Stored};
 use crate::web::Access::SignedIn;
 use crate::web::{Body, Json, Manager, Reply, Routes};
 
-const ACCOUNT: &str = "/console/account";
+pub const ACCOUNT: &str = "/console/account";
 const BROWSERS: [(&str, &str); 4] =
     [("Edg/", "Edge"), ("Firefox/", "Firefox"), ("Chrome/", "Chrome"), ("Safari/", "Safari")];
 const SYSTEMS: [(&str, &str); 6] = [
@@ -47,6 +48,7 @@ pub fn routes(routes: &mut Routes) {
 struct AccountPage {
     shell: Shell,
     passkeys: Vec<Stored>,
+    connections: Vec<Connection>,
     devices: Vec<(String, Device)>,
     signs_in: bool,
     /// Whether this sign-in is recent and strong enough to change how one signs in.
@@ -63,6 +65,7 @@ async fn page(manager: Manager, shell: Shell) -> Screen {
     render(&AccountPage {
         shell,
         passkeys,
+        connections: providers::connections(&manager).await?,
         devices,
         signs_in: manager.caller.credential.is_some(),
         may_change,
@@ -79,7 +82,8 @@ async fn remove_passkey(manager: Manager) -> Reply<Redirect> {
     let id = manager.parameter("id", Thing::Passkey)?;
     let removing = manager.run(async |unit| {
         let user = manager.caller.require_strongest(&unit).await?;
-        Ok(accounts::remove_passkey(&unit, user, &id).await?)
+        accounts::remove_passkey(&unit, user, &id).await?;
+        Ok(identities::require_way_in(&unit, user, &manager.app.options.providers.issuers()).await?)
     });
     removing.await.map(|()| Notice::Removed.on(ACCOUNT))
 }

@@ -2,7 +2,7 @@
 
 use askama::Template;
 use axum::extract::{Request, State};
-use axum::http::{HeaderName, HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use procura_domain::ServerMode;
@@ -45,7 +45,7 @@ struct Visit {
 pub async fn frame(State((app, access)): State<(App, Access)>, request: Request, next: Next) -> Response {
     let path = request.uri().path_and_query().map_or(HOME, |path| path.as_str());
     let visit = Visit {
-        is_scripted: request.headers().get(header::ACCEPT).is_some_and(|accept| accept == "application/json"),
+        is_scripted: is_scripted(request.headers()),
         has_bearer: request.headers().contains_key(header::AUTHORIZATION),
         back: if request.method() == Method::GET { path } else { HOME }.to_owned(),
         arrival: request.extensions().get().cloned(),
@@ -58,6 +58,10 @@ pub async fn frame(State((app, access)): State<(App, Access)>, request: Request,
         response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));
     }
     response
+}
+
+pub(super) fn is_scripted(headers: &HeaderMap) -> bool {
+    headers.get(header::ACCEPT).is_some_and(|accept| accept == "application/json")
 }
 
 /// Where to send a browser that came by the loopback address, at which no passkey works.

@@ -13,6 +13,7 @@ mod frame;
 mod members;
 mod notice;
 mod overview;
+mod providers;
 mod server;
 mod settings;
 mod shell;
@@ -42,6 +43,7 @@ pub fn routes(routes: &mut Routes) {
         audit::routes(routes);
         members::routes(routes);
         overview::routes(routes);
+        providers::routes(routes);
         server::routes(routes);
         settings::routes(routes);
         sign_in::routes(routes);

@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, HeaderName, StatusCode, header};
 use axum::response::{IntoResponse, Redirect, Response};
 use cookie::{Cookie, SameSite};
 use procura_commands::people::{Token, accounts::is_bootstrap_pending, credentials, sessions};
-use procura_domain::{PrincipalId, ServerMode};
+use procura_domain::{PrincipalId, Seconds, ServerMode};
 use serde::Deserialize;
 use url::form_urlencoded;
 
@@ -14,6 +14,7 @@ use super::form::Form;
 use super::{HOME, Screen, render};
 use crate::management::accounts::{self, Session, SignIn};
 use crate::management::me;
+use crate::providers::Provider;
 use crate::web::Access::{Public, SignedIn};
 use crate::web::{ApiError, Body, Context, Json, Manager, Query, Reply, Routes, session_cookie};
 use crate::{App, passkeys};
@@ -73,8 +74,8 @@ impl Way {
 }
 
 #[derive(Deserialize)]
-struct Onward {
-    next: Option<String>,
+pub struct Onward {
+    pub next: Option<String>,
 }
 
 #[derive(Template)]
@@ -83,6 +84,7 @@ struct SignInPage<'a> {
     next: &'a str,
     is_again: bool,
     needs_bootstrap: bool,
+    providers: Vec<&'a Provider>,
 }
 
 #[derive(Template)]
@@ -104,18 +106,23 @@ pub fn address(next: &str) -> String {
 
 /// Sets the session cookie, or clears it.
 pub fn cookie(app: &App, token: Option<&str>) -> [(HeaderName, String); 1] {
-    let lifetime = token.map_or(0, |_| sessions::LIFETIME.0);
-    let cookie = Cookie::build((app.session_cookie_name(), token.unwrap_or_default()))
+    [(header::SET_COOKIE, private_cookie(app, app.session_cookie_name(), token, sessions::LIFETIME))]
+}
+
+/// A `Set-Cookie` value that no script can read. None clears the cookie.
+pub fn private_cookie(app: &App, name: String, value: Option<&str>, lifetime: Seconds) -> String {
+    let lifetime = value.map_or(0, |_| lifetime.0);
+    let cookie = Cookie::build((name, value.unwrap_or_default()))
         .path("/")
         .http_only(true)
         .same_site(SameSite::Lax)
         .secure(app.addresses().url().scheme() == "https")
         .max_age(cookie::time::Duration::seconds(lifetime.into()));
-    [(header::SET_COOKIE, cookie.to_string())]
+    cookie.to_string()
 }
 
 /// Anything but a path of our own pages is replaced by the console's first page.
-fn own_path(next: Option<&str>) -> &str {
+pub fn own_path(next: Option<&str>) -> &str {
     let is_ours = |path: &&str| {
         ["/console", "/device", "/t/"].iter().any(|start| path.starts_with(start))
             && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
@@ -132,23 +139,24 @@ async fn page(context: Context, headers: HeaderMap, Query(onward): Query<Onward>
     context.admit_anonymous()?;
     let needs_bootstrap = context.run(async |unit| Ok(is_bootstrap_pending(&unit).await?)).await?;
     let is_again = session_cookie(&headers, &context.app).is_some();
-    Ok(render(&SignInPage { next, is_again, needs_bootstrap }).into_response())
+    let providers = context.app.options.providers.all().collect();
+    Ok(render(&SignInPage { next, is_again, needs_bootstrap, providers }).into_response())
 }
 
 async fn with_password(context: Context, headers: HeaderMap, form: Form) -> Reply<Response> {
     let field = |name| form.get(name).unwrap_or_default().to_owned();
     let body = Body(SignIn { email: field("email"), password: field("password") });
     let session = accounts::sign_in(context.clone(), headers.clone(), body).await?;
-    Ok(enter(&context, &headers, &session.token, &form).await)
+    Ok(enter(&context, &headers, &session.token, form.get("next")).await)
 }
 
 async fn with_passkey(context: Context, headers: HeaderMap, form: Form) -> Reply<Response> {
     let token = passkeys::sign_in(&context, &form.parse()?, accounts::device(&headers)).await?;
-    Ok(enter(&context, &headers, token.reveal(), &form).await)
+    Ok(enter(&context, &headers, token.reveal(), form.get("next")).await)
 }
 
 /// Also ends the session whose cookie this one replaces, so that one browser stays one device.
-async fn enter(context: &Context, headers: &HeaderMap, token: &str, form: &Form) -> Response {
+pub async fn enter(context: &Context, headers: &HeaderMap, token: &str, next: Option<&str>) -> Response {
     if let Some(replaced) = session_cookie(headers, &context.app).as_deref().and_then(Token::parse) {
         let ending = context.run(async |unit| {
             let holder = credentials::live(&unit, &replaced).await?.issue.holder.clone();
@@ -159,7 +167,7 @@ async fn enter(context: &Context, headers: &HeaderMap, token: &str, form: &Form)
             tracing::debug!(error = error.code, "the replaced session was not ended");
         }
     }
-    (cookie(&context.app, Some(token)), Redirect::to(own_path(form.get("next")))).into_response()
+    (cookie(&context.app, Some(token)), Redirect::to(own_path(next))).into_response()
 }
 
 async fn sign_out(State(app): State<App>, manager: Manager) -> Reply<impl IntoResponse> {

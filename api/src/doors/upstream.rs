@@ -8,8 +8,8 @@ use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use procura_commands::people::credentials;
 use procura_commands::{agents, catalogue};
-use procura_domain::{Actor, Completion, Denial, Metering, Personal, UpstreamOutcome};
-use procura_outbound::upstream::{self, Answer, Caller, Failure};
+use procura_domain::{Actor, Completion, Denial, Metering, Personal, Upstream, UpstreamOutcome};
+use procura_outbound::upstream::{self, Answer, Caller, Failure, UpstreamSecret};
 use procura_store::{Error, SpanKind};
 use serde_json::Value;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
@@ -17,6 +17,7 @@ use tracing::Instrument;
 
 use super::decision::Allowed;
 use super::statement;
+use crate::providers;
 use crate::web::{ApiError, Context, Reply};
 
 /// How soon a stream notices that its agent's access has ended.
@@ -141,22 +142,30 @@ impl Call {
     }
 
     async fn caller(&self, traceparent: Option<String>) -> Reply<Caller> {
-        let (context, tenant) = (&self.context, &self.allowed.agent.chain.tenant);
         let target = self.allowed.capability.upstream.as_ref().ok_or_else(interrupted)?;
-        let secret = catalogue::upstream_secret(&context.app.store, tenant, target).await?;
-        if let (Some(name), None) = (target.credential(), &secret) {
-            let message = format!("the server has no credential named {name} for this upstream");
-            return Err(ApiError::new(StatusCode::BAD_GATEWAY, "upstream_unreachable", message));
-        }
-        let unreadable = |_| Error::Corrupt("an upstream credential cannot be read".to_owned());
+        // First, because refreshing a user's token takes time that the statement's short life must not lose.
+        let credential = self.credential(target).await?;
         Ok(Caller {
-            statement: statement::sign(context, &self.allowed, target.url().unwrap_or_default())?,
-            request_id: context.origin.request_id.clone(),
+            statement: statement::sign(&self.context, &self.allowed, target.url().unwrap_or_default())?,
+            request_id: self.context.origin.request_id.clone(),
             traceparent,
-            credential: secret
-                .map(|secret| serde_json::from_slice(&secret))
-                .transpose()
-                .map_err(unreadable)?,
+            credential,
+        })
+    }
+
+    /// The tenant's stored credential of that name, or else the token of the agent's user.
+    async fn credential(&self, target: &Upstream) -> Reply<Option<UpstreamSecret>> {
+        let (context, chain) = (&self.context, &self.allowed.agent.chain);
+        let Some(name) = target.credential() else { return Ok(None) };
+        if let Some(stored) = catalogue::upstream_secret(&context.app.store, &chain.tenant, target).await? {
+            let unreadable = |_| Error::Corrupt("an upstream credential cannot be read".to_owned());
+            return Ok(Some(serde_json::from_slice(&stored).map_err(unreadable)?));
+        }
+        let url = self.allowed.request.as_ref().ok_or_else(interrupted)?.url();
+        let of_user = providers::user_credential(context, name, chain.agent.user_id(), url).await?;
+        of_user.map(Some).ok_or_else(|| {
+            let message = format!("the server has no credential named {name} for this upstream");
+            ApiError::new(StatusCode::BAD_GATEWAY, "upstream_unreachable", message)
         })
     }
 

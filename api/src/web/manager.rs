@@ -137,7 +137,10 @@ fn presented(parts: &Parts, app: &App) -> Reply<Presented> {
 }
 
 pub fn session_cookie(headers: &HeaderMap, app: &App) -> Option<String> {
-    let name = app.session_cookie_name();
+    cookie_named(headers, &app.session_cookie_name())
+}
+
+pub fn cookie_named(headers: &HeaderMap, name: &str) -> Option<String> {
     let lines = headers.get_all(header::COOKIE).into_iter().filter_map(|line| line.to_str().ok());
     let mut cookies = lines.flat_map(cookie::Cookie::split_parse).flatten();
     cookies.find(|cookie| cookie.name() == name).map(|cookie| cookie.value().to_owned())

@@ -21,7 +21,7 @@ pub use error::{ApiError, Reply};
 pub use front_door::{Arrival, Metrics};
 pub use input::{Body, ListQuery, Order, Query, only_header, read_body};
 pub use limits::{Limiters, RateLimits};
-pub use manager::{Manager, session_cookie};
+pub use manager::{Manager, cookie_named, session_cookie};
 pub use routes::{Access, Declared, Routes};
 pub use server::serve;
 pub use strict_json::parse_json;

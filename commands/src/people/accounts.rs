@@ -8,7 +8,7 @@ use procura_domain::{
 };
 use procura_store::{Result, Unit};
 
-use super::{PasswordHash, Token, credentials};
+use super::{PasswordHash, Token, credentials, identities};
 use crate::agents::sponsor_state;
 use crate::{new_id, require};
 
@@ -81,8 +81,13 @@ pub async fn redeem(
     spend(unit, token, kind).await?;
     set_password(unit, &user, password).await?;
     // Whoever needs these may have lost their passkeys too, or lost them to someone else.
-    for passkey in unit.instance().state::<User>(&user).await?.passkeys.keys() {
+    let account = unit.instance().state::<User>(&user).await?;
+    for passkey in account.passkeys.keys() {
         remove_passkey(unit, &user, passkey).await?;
+    }
+    // And that someone may have linked an identity of their own.
+    for identity in account.identities.keys() {
+        identities::unlink(unit, &user, identity).await?;
     }
     Ok((user, method))
 }
@@ -154,7 +159,7 @@ pub(super) fn act_as(unit: &Unit, user: &UserId, auth: AuthMethod) {
     unit.act_as(Actor { kind: ActorKind::User, id: user.to_string(), role: None, auth });
 }
 
-async fn add(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
+pub(super) async fn add(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
     if find_by_email(unit, email).await?.is_some() {
         return Err(Refusal::conflict("an account with this e-mail address already exists").into());
     }

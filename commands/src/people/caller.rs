@@ -101,12 +101,12 @@ impl Caller {
         Ok(())
     }
 
-    /// For changing how one signs in. A password must not be a way to get round, or get rid of, a passkey.
+    /// For changing how one signs in. A password or a provider must not be a way round, or rid of, a passkey.
     pub async fn require_strongest(&self, unit: &Unit) -> Result<&UserId> {
         let person = self.require_fresh(unit.now())?;
         Refusal::unless(self.credential.is_some(), "the local admin does not sign in")?;
         let has_passkey = !unit.instance().state::<User>(person).await?.passkeys.is_empty();
-        if has_passkey && self.actor.auth == AuthMethod::Password {
+        if has_passkey && matches!(self.actor.auth, AuthMethod::Password | AuthMethod::IdentityProvider) {
             return Err(Refusal::forbidden("sign in with a passkey first, since your account has one").into());
         }
         Ok(person)

@@ -3,6 +3,7 @@
 pub mod accounts;
 mod caller;
 pub mod credentials;
+pub mod identities;
 pub mod members;
 mod password;
 pub mod sessions;

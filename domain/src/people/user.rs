@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::entity::only_if;
-use crate::{About, DateTime, Entity, PasskeyId, Personal, Refusal, Thing, UniqueKey, UserId};
+use crate::{About, DateTime, Entity, IdentityId, PasskeyId, Personal, Refusal, Thing, UniqueKey, UserId};
 
 const MAX_PASSKEYS: usize = 20;
+const MAX_IDENTITIES: usize = 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct User {
@@ -20,6 +21,15 @@ pub struct User {
     pub has_password: bool,
     /// When each was added.
     pub passkeys: BTreeMap<PasskeyId, DateTime>,
+    /// At most one from each issuer.
+    #[serde(default)]
+    pub identities: BTreeMap<IdentityId, LinkedIdentity>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LinkedIdentity {
+    pub issuer: String,
+    pub at: DateTime,
 }
 
 pub enum UserCommand {
@@ -28,6 +38,8 @@ pub enum UserCommand {
     SetPassword,
     AddPasskey { id: PasskeyId, at: DateTime },
     RemovePasskey(PasskeyId),
+    LinkIdentity { id: IdentityId, issuer: String, at: DateTime },
+    UnlinkIdentity(IdentityId),
     Disable,
     Enable,
     Erase,
@@ -47,6 +59,13 @@ events! {
             at: DateTime,
         },
         "passkey.removed" => PasskeyRemoved { id: PasskeyId },
+        "identity.linked" => IdentityLinked {
+            /// A keyed hash of the issuer and the subject.
+            id: IdentityId,
+            issuer: String,
+            at: DateTime,
+        },
+        "identity.unlinked" => IdentityUnlinked { id: IdentityId },
     }
 }
 
@@ -65,7 +84,8 @@ impl Entity for User {
 
     fn keys(&self) -> Vec<UniqueKey> {
         let can_administer = self.is_instance_admin && self.is_active() && self.id != UserId::local();
-        only_if(can_administer, UniqueKey::new("admin", &self.id))
+        let admin = only_if(can_administer, UniqueKey::new("admin", &self.id));
+        self.identities.keys().map(Self::identity_key).chain(admin).collect()
     }
 
     fn personal_keys(personal: &Personal) -> Vec<UniqueKey> {
@@ -77,6 +97,14 @@ impl User {
     /// The prefix of the keys held by instance admins who can sign in.
     pub fn admins() -> UniqueKey {
         UniqueKey::new("admin", "")
+    }
+
+    pub fn identity_key(id: &IdentityId) -> UniqueKey {
+        UniqueKey::new("identity", id)
+    }
+
+    pub fn identity_at(&self, issuer: &str) -> Option<&IdentityId> {
+        self.identities.iter().find(|(_, identity)| identity.issuer == issuer).map(|(id, _)| id)
     }
 
     pub fn is_active(&self) -> bool {
@@ -106,6 +134,23 @@ impl User {
             }
             Do::RemovePasskey(id) if self.passkeys.contains_key(&id) => vec![Event::PasskeyRemoved { id }],
             Do::RemovePasskey(_) => return Err(Refusal::NotFound(Thing::Passkey)),
+            Do::LinkIdentity { id, .. } if self.identities.contains_key(&id) => Vec::new(),
+            Do::LinkIdentity { issuer, .. } if self.identity_at(&issuer).is_some() => {
+                return Err(Refusal::conflict(
+                    "this account has another identity from this provider; unlink that first",
+                ));
+            }
+            Do::LinkIdentity { id, issuer, at } => {
+                Refusal::unless(
+                    self.identities.len() < MAX_IDENTITIES,
+                    "an account has at most 20 identities",
+                )?;
+                vec![Event::IdentityLinked { id, issuer, at }]
+            }
+            Do::UnlinkIdentity(id) if self.identities.contains_key(&id) => {
+                vec![Event::IdentityUnlinked { id }]
+            }
+            Do::UnlinkIdentity(_) => return Err(Refusal::NotFound(Thing::Identity)),
         })
     }
 
@@ -120,12 +165,19 @@ impl User {
             UserEvent::Erased => {
                 (self.is_erased, self.has_password) = (true, false);
                 self.passkeys.clear();
+                self.identities.clear();
             }
             UserEvent::PasskeyAdded { id, at } => {
                 self.passkeys.insert(id, at);
             }
             UserEvent::PasskeyRemoved { id } => {
                 self.passkeys.remove(&id);
+            }
+            UserEvent::IdentityLinked { id, issuer, at } => {
+                self.identities.insert(id, LinkedIdentity { issuer, at });
+            }
+            UserEvent::IdentityUnlinked { id } => {
+                self.identities.remove(&id);
             }
         }
     }

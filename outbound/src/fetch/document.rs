@@ -51,7 +51,7 @@ impl Fetcher {
 }
 
 /// Stops reading as soon as the body is known to be over `limit`.
-pub(crate) async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, FetchError> {
+pub async fn read_body(mut response: Response, limit: usize) -> Result<Vec<u8>, FetchError> {
     if response.content_length().is_some_and(|length| length > limit as u64) {
         return Err(FetchError::TooLarge(limit));
     }

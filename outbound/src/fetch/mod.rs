@@ -14,8 +14,7 @@ use reqwest::{Certificate, Client, Method, RequestBuilder};
 use url::Url;
 
 pub use address::AddressKind;
-pub use document::Document;
-pub(crate) use document::read_body;
+pub use document::{Document, read_body};
 pub use error::FetchError;
 pub use policy::FetchPolicy;
 use policy::{Guard, Lane};

@@ -24,9 +24,5 @@ async fn with_admin() -> (TestServer, Person) {
 
 /// An agent that acts for `person`, who approved it by its code.
 async fn agent_of(person: &Person) -> Agent {
-    let agent = person.pending(json!(["echo"])).await;
-    let found =
-        person.items(&format!("/approvals?code={}", text(&agent.registered["approval"]["user_code"]))).await;
-    person.post(&format!("/approvals/{}/approve", text(&found[0]["id"])), json!({})).await.ok();
-    agent
+    person.approved_by_code(json!(["echo"])).await
 }

@@ -62,6 +62,7 @@ impl Sampler<'_> {
             "CredentialId" => json!("crd_1"),
             "GrantId" => json!("grt_1"),
             "HostId" => json!("hst_1"),
+            "IdentityId" => json!("idn_1"),
             "PasskeyId" => json!("psk_1"),
             "SubscriptionId" => json!("sub_1"),
             "UserId" => json!("usr_1"),

@@ -85,6 +85,16 @@ impl Api {
         self.approve(&agent.id, json!({})).await.ok();
         agent
     }
+
+    /// The same for a member, who finds a new host's request only by its code.
+    pub async fn approved_by_code(&self, capabilities: Value) -> Agent {
+        let agent = self.pending(capabilities).await;
+        let found = self
+            .items(&format!("/approvals?code={}", text(&agent.registered["approval"]["user_code"])))
+            .await;
+        self.post(&format!("/approvals/{}/approve", text(&found[0]["id"])), json!({})).await.ok();
+        agent
+    }
 }
 
 impl Host {
