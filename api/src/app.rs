@@ -7,13 +7,14 @@ use axum::http::HeaderName;
 use ipnet::IpNet;
 use procura_commands::{Rules, Schemas, Signer};
 use procura_domain::Addresses;
-use procura_outbound::{Fetcher, JwksCache};
+use procura_outbound::{DocumentCache, Fetcher, JwksCache};
 use procura_store::{Result, Store};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
 use crate::Providers;
+use crate::identity::SeenTokens;
 use crate::web::{ApiError, Limiters, Metrics, RateLimits};
 
 /// Upstream calls, jobs and event streams that one replica holds open at once.
@@ -44,6 +45,8 @@ pub struct Shared {
     pub(crate) options: Options,
     pub(crate) signer: Signer,
     pub(crate) jwks: JwksCache,
+    pub(crate) documents: DocumentCache,
+    pub(crate) seen_tokens: SeenTokens,
     pub(crate) schemas: Schemas,
     pub(crate) limiters: Limiters,
     pub(crate) metrics: Metrics,
@@ -59,8 +62,10 @@ impl App {
     pub async fn new(store: &Store, options: Options, stop: &CancellationToken) -> Result<Self> {
         Ok(Self(Arc::new(Shared {
             store: store.clone(),
-            signer: Signer::load(store).await?,
+            signer: Signer::new(store),
             jwks: JwksCache::new(options.fetcher.clone()),
+            documents: DocumentCache::new(options.fetcher.clone()),
+            seen_tokens: SeenTokens::default(),
             schemas: Schemas::default(),
             limiters: Limiters::new(&options.rate_limits),
             metrics: Metrics::new(store.meter()),

@@ -8,6 +8,7 @@ mod health;
 mod identity;
 mod management;
 mod mcp;
+mod oauth;
 mod passkeys;
 mod providers;
 mod web;
@@ -22,6 +23,7 @@ fn routes() -> web::Routes {
     let mut routes = web::Routes::default();
     health::routes(&mut routes);
     agent_auth::routes(&mut routes);
+    oauth::routes(&mut routes);
     doors::routes(&mut routes);
     mcp::routes(&mut routes);
     management::routes(&mut routes);

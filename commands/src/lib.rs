@@ -8,8 +8,9 @@ pub mod erasure;
 pub mod facts;
 pub mod people;
 mod schemas;
-mod signer;
+pub mod signer;
 pub mod subscriptions;
+pub mod tokens;
 
 use std::sync::Arc;
 
@@ -17,7 +18,7 @@ use procura_domain::{Entity, Matrix, Refusal, ServerMode, Thing};
 use procura_store::{Result, Unit};
 
 pub use self::schemas::Schemas;
-pub use self::signer::Signer;
+pub use self::signer::{Signer, SigningKey};
 
 /// The name of the worker that records what a parent's end means for all below it.
 pub const CASCADE: &str = "cascade";

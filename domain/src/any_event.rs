@@ -3,15 +3,29 @@
 use cqrs_es::Aggregate;
 
 use crate::{
-    Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, Host, Membership, Meter, MeterEvent,
-    NamedEvent, Subscription, Tenant, TenantEvent, User,
+    Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, Host, KeyRing, Membership, Meter,
+    MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation, User,
 };
 
 /// Calls `$then!` with the name of every aggregate. A new aggregate is added here and nowhere else.
 #[macro_export]
 macro_rules! with_aggregates {
     ($then:ident) => {
-        $then!(Tenant, Host, Agent, Approval, Meter, User, Membership, Credential, Fact, Subscription);
+        $then!(
+            Tenant,
+            Host,
+            Agent,
+            Approval,
+            Meter,
+            User,
+            Membership,
+            Credential,
+            Fact,
+            Subscription,
+            Ticket,
+            TokenRevocation,
+            KeyRing
+        );
     };
 }
 

@@ -41,7 +41,7 @@ pub trait NamedEvent: DomainEvent + 'static {
     fn name(&self) -> &'static str;
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct About {
     pub agent_id: Option<AgentId>,
     pub host_id: Option<HostId>,

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::entity::only_if;
 use crate::key::RETIRED_KEYS_KEPT;
 use crate::{
-    About, CapabilityName, Cause, DateTime, Denial, Entity, HostId, KeySource, Refusal, Sponsor, Thing,
-    UniqueKey, UserId,
+    About, CapabilityName, Cause, Client, DateTime, Denial, Entity, HostId, KeySource, Party, Refusal,
+    Sponsor, Thing, UniqueKey, UserId,
 };
 
 words! {
@@ -54,6 +54,9 @@ pub struct Host {
     pub default_capabilities: BTreeMap<CapabilityName, u32>,
     pub created_at: DateTime,
     pub abandon_at: DateTime,
+    /// Set for a host that many people share.
+    #[serde(default)]
+    pub party: Option<Party>,
 }
 
 pub enum HostCommand {
@@ -71,6 +74,7 @@ pub enum HostCommand {
         key: HostKey,
         at: DateTime,
     },
+    Identify(Party),
     Link(Sponsor),
     Unlink,
     SetDefaults(BTreeMap<CapabilityName, u32>),
@@ -91,6 +95,7 @@ events! {
         },
         "host.activated" => Activated { vetted: bool },
         "host.enrolled" => Enrolled { key: HostKey },
+        "host.identified" => Identified { party: Party },
         "host.linked" => Linked { sponsor: Sponsor },
         "host.unlinked" => Unlinked,
         "host.defaults_changed" => DefaultsChanged { capabilities: BTreeMap<CapabilityName, u32> },
@@ -145,11 +150,20 @@ impl Host {
         UniqueKey::new("enrolment", token_digest)
     }
 
+    pub fn client(&self) -> Option<&Client> {
+        self.party.as_ref().map(|Party::Client(client)| client)
+    }
+
+    /// What an OAuth client calls itself.
+    pub fn client_id(&self) -> &str {
+        self.client().and_then(|client| client.document_url.as_deref()).unwrap_or(self.id.as_str())
+    }
+
     fn decide(&self, command: HostCommand) -> Result<Vec<HostEvent>, Refusal> {
         use {HostCommand as Do, HostEvent as Event};
         let is_pending = self.status == HostStatus::Pending;
         Ok(match command {
-            Do::Register { .. } if !self.id.is_unset() => {
+            Do::Register { .. } if self.exists() => {
                 return Err(Refusal::conflict("this host already exists"));
             }
             Do::Register { id, key, enrolment, at, abandon_at } => {
@@ -169,11 +183,15 @@ impl Host {
             Do::Activate { vetted } => {
                 only_if(is_pending || (vetted && !self.is_vetted), Event::Activated { vetted })
             }
+            Do::Identify(party) => only_if(self.party.as_ref() != Some(&party), Event::Identified { party }),
             _ if is_pending => return Err(Denial::HostPending.into()),
             Do::Enrol { key, at } => match &self.enrolment {
                 Some(enrolment) if at < enrolment.expires_at => vec![Event::Enrolled { key }],
                 _ => return Err(Refusal::Unauthenticated),
             },
+            Do::Link(_) if self.party.is_some() => {
+                return Err(Refusal::conflict("many people share this host, so it cannot be linked to one"));
+            }
             Do::Link(sponsor) => match &self.sponsor {
                 None => vec![Event::Linked { sponsor }],
                 Some(linked) if *linked == sponsor => Vec::new(),
@@ -203,6 +221,7 @@ impl Host {
             }
             HostEvent::Activated { vetted } => (self.status, self.is_vetted) = (HostStatus::Active, vetted),
             HostEvent::Enrolled { key } => (self.key, self.enrolment) = (Some(key), None),
+            HostEvent::Identified { party } => self.party = Some(party),
             HostEvent::Linked { sponsor } => (self.sponsor, self.links) = (Some(sponsor), self.links + 1),
             HostEvent::Unlinked => {
                 // The defaults were that user's consent; the next user starts without it.

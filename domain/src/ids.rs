@@ -130,6 +130,18 @@ checked_string!(
     |text| ["usr_", "svc_", "agt_"].iter().any(|prefix| has_prefix(text, prefix))
 );
 
+impl From<&Name> for CapabilityName {
+    fn from(name: &Name) -> Self {
+        Self(name.0.clone())
+    }
+}
+
+impl From<&CapabilityName> for Name {
+    fn from(name: &CapabilityName) -> Self {
+        Self(name.0.clone())
+    }
+}
+
 impl TenantId {
     const INSTANCE: &str = "_instance";
 

@@ -27,12 +27,15 @@ words! {
         OneTimeLink = "one_time_link",
         ApiKey = "api_key",
         SignedJwt = "signed_jwt",
+        AccessToken = "access_token",
+        ClientSecret = "client_secret",
     }
 }
 
 words! {
     Protocol {
         AgentAuth = "agent_auth",
+        OAuth = "oauth",
         Gateway = "gateway",
         Mcp = "mcp",
         Management = "management",

@@ -13,6 +13,8 @@ pub enum Refusal {
     Denied(#[from] Denial),
     #[error("unknown capabilities: {}", .0.join(", "))]
     UnknownCapabilities(Vec<String>),
+    #[error("unknown scopes: {0}")]
+    UnknownScopes(String),
     #[error("unknown constraint operators: {}; the known ones are eq, min, max, in and not_in", .0.join(", "))]
     UnknownOperators(Vec<String>),
     #[error("{0} agents are not accepted here")]
@@ -77,6 +79,7 @@ words! {
         Passkey = "passkey",
         Role = "role",
         Scope = "scope",
+        Section = "section of settings",
         Subscription = "subscription",
         Tenant = "tenant",
         User = "user",

@@ -14,6 +14,10 @@ impl Seconds {
     pub const HOUR: Self = Self(3600);
     pub const DAY: Self = Self(86_400);
 
+    pub const fn days(count: u32) -> Self {
+        Self(Self::DAY.0.saturating_mul(count))
+    }
+
     pub fn after(self, start: DateTime) -> DateTime {
         start.checked_add_signed(TimeDelta::seconds(self.0.into())).unwrap_or(DateTime::MAX_UTC)
     }

@@ -14,6 +14,8 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
     let (activity, severity, summary) = match event_type {
         "tenant.created" => (Create, Informational, "A tenant was created."),
         "tenant.configured" => (Update, Low, "A tenant's settings changed."),
+        "tenant.section_configured" => (Update, Medium, "A section of a tenant's settings, such as a trust list, changed."),
+        "tenant.section_reset" => (Update, Low, "A section of a tenant's settings went back to its defaults."),
         "tenant.stopped" => (Suspend, High, "An emergency stop revoked all of a tenant's agents."),
         "tenant.resumed" => (Resume, Medium, "A stopped tenant accepts agents again."),
         "capability.defined" => (Update, Low, "A capability was added or changed."),
@@ -28,6 +30,7 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "host.registered" => (Create, Informational, "A host registered."),
         "host.activated" => (Activate, Informational, "A host became active."),
         "host.enrolled" => (Enroll, Informational, "A host presented its enrolment token and its key."),
+        "host.identified" => (Update, Low, "What is known of a shared host, such as an OAuth client, was set."),
         "host.linked" => (Update, Low, "A host was linked to a user."),
         "host.unlinked" => (Update, Low, "A host was unlinked from its user."),
         "host.defaults_changed" => (Update, Low, "What a host's agents get without approval changed."),
@@ -37,6 +40,12 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "host.abandoned" => (Delete, Informational, "A host that nobody approved was cleared away."),
 
         "agent.registered" => (Create, Informational, "An agent registered."),
+        "agent.admitted" => (Update, Informational, "An agent's protocol, scopes and lifetimes were recorded."),
+        "agent.sponsored" => (Update, Low, "An agent of a shared host became one user's."),
+        "agent.role_assigned" => (AssignPrivileges, Low, "An agent was given a role."),
+        "agent.suspended" => (Suspend, Medium, "An agent was suspended."),
+        "agent.resumed" => (Resume, Medium, "A suspended agent may act again."),
+        "agent.tokens_revoked" => (Update, Low, "All of an agent's tokens so far were revoked."),
         "agent.activation_requested" => (Other("Request"), Informational, "An agent asked to be activated."),
         "agent.activated" => (Activate, Informational, "An agent became active."),
         "agent.key_rotated" => (Update, Low, "An agent's key was replaced."),
@@ -62,6 +71,12 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "usage.denied" => (Call("Use"), Medium, "A use of a capability was denied."),
         "usage.completed" => (Call("Complete"), Informational, "An allowed call to an upstream API ended."),
         "session.extended" => (Update, Informational, "A request other than a use kept an agent's session alive."),
+
+        "token.issued" => (Create, Informational, "An access token was issued."),
+        "token.revoked" => (Disable, Low, "An access token was revoked."),
+        "ticket.issued" => (Create, Informational, "A code or a refresh token was issued."),
+        "ticket.redeemed" => (Deactivate, Informational, "A code or a refresh token was traded for tokens."),
+        "signing_key.rotated" => (Update, Medium, "The keys that sign tokens and statements were replaced."),
 
         "user.created" => (Create, Low, "An account was created."),
         "user.promoted" => (Update, High, "A user became an instance admin."),

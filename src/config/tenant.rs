@@ -1,8 +1,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_domain::{
-    AgentProtocol, AgentRole, Capability, CapabilityName, Change, Lifetimes, Mode, Name, Scope, Settings,
-    TenantId,
+    AgentProtocol, AgentRole, Capability, CapabilityName, Change, Lifetimes, Mode, Name, OAuthSettings,
+    Scope, Section, Settings, TenantId,
 };
 use serde::Deserialize;
 
@@ -18,6 +18,7 @@ pub struct TenantConfig {
     listed: bool,
     require_proof_of_possession: bool,
     lifetimes: Lifetimes,
+    oauth: Option<Box<OAuthSettings>>,
     pub capabilities: Vec<Capability>,
     scopes: BTreeMap<Name, Scope>,
     agent_roles: BTreeMap<Name, AgentRole>,
@@ -35,9 +36,11 @@ impl TenantConfig {
             require_proof_of_possession: self.require_proof_of_possession,
             lifetimes: self.lifetimes,
         };
+        let sections = [self.oauth.map(Section::OAuth)];
         let Self { capabilities, scopes, agent_roles, .. } = self;
         Change {
             settings: Some(settings),
+            sections: sections.into_iter().flatten().collect(),
             capabilities,
             scopes,
             agent_roles,

@@ -78,6 +78,7 @@ impl Scope<'_> {
 
     /// Each host's own event then cascades to its agents.
     async fn settle_sponsored(self, user: &UserId) -> Result<()> {
+        self.settle_agents(Agent::acting_for(user)).await?;
         for id in self.holders::<HostId>(Host::linked_to(user)).await? {
             self.store
                 .transact(self.tenant, self.origin, async |unit| hosts::settle(&unit, &id).await)

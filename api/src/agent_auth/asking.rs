@@ -72,6 +72,7 @@ impl Asking {
             },
             login_hint: self.login_hint.clone(),
             force_approval: self.force_approval == Some(true),
+            ..Petition::default()
         })
     }
 

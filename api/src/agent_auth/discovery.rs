@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use super::capabilities::relevance;
 use super::{is_offered, provider};
 use crate::doors::EXECUTE;
-use crate::identity::Jwk;
 use crate::web::{ApiError, Context, Json, Query, Reply};
 
 const ENDPOINTS: [(&str, &str); 15] = [
@@ -72,17 +71,6 @@ pub async fn configuration(context: Context) -> Reply<impl IntoResponse> {
     context.admit_anonymous()?;
     let tenant = context.run(async |unit| provider(&unit).await).await?;
     Ok(([(CACHE_CONTROL, "public, max-age=3600")], Json(Configuration::of(&tenant, context.app.addresses()))))
-}
-
-pub async fn jwks(context: Context) -> Reply<impl IntoResponse> {
-    #[derive(Serialize)]
-    struct KeySet {
-        keys: [Jwk; 1],
-    }
-
-    context.admit_anonymous()?;
-    let keys = KeySet { keys: [Jwk::of(context.app.signer.public_key())] };
-    Ok(([(CACHE_CONTROL, "public, max-age=300")], Json(keys)))
 }
 
 #[derive(Deserialize)]

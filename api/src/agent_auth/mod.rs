@@ -27,9 +27,6 @@ pub fn routes(routes: &mut Routes) {
         routes
             .get("/.well-known/agent-configuration", Public, discovery::configuration)
             .summary("Agent Auth discovery");
-        routes
-            .get("/.well-known/jwks.json", Public, discovery::jwks)
-            .summary("The keys that sign the server's statements");
         routes.get("/capability/list", AgentSide, capabilities::list);
         routes.get("/capability/describe", AgentSide, capabilities::describe);
         routes.post("/agent/register", AgentSide, asking::register);
@@ -54,13 +51,13 @@ async fn provider(unit: &Unit) -> Reply<Arc<Tenant>> {
 }
 
 fn is_offered(tenant: &Tenant) -> bool {
-    !tenant.settings.disabled_protocols.contains(&AgentProtocol::AgentAuth)
+    tenant.settings.offers(AgentProtocol::AgentAuth)
 }
 
 async fn agent_of(unit: &Unit, host: &Host, id: &str) -> Reply<Chain> {
     provider(unit).await?;
     let chain = agents::chain(unit, &id.parse().map_err(|_| Refusal::NotFound(Thing::Agent))?).await?;
-    if *chain.agent.host_id() != host.id {
+    if *chain.agent.host_id() != host.id || chain.agent.admission.is_some() {
         return Err(Refusal::forbidden("this agent is registered under another host").into());
     }
     Ok(chain)

@@ -12,12 +12,9 @@ use super::{HOME, render, sign_in};
 use crate::web::{Access, ApiError, Arrival};
 use crate::{App, passkeys};
 
-const HEADERS: [(&str, &str); 4] = [
-    (
-        "content-security-policy",
-        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
-         form-action 'self'; base-uri 'none'; frame-ancestors 'none'",
-    ),
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+                      base-uri 'none'; frame-ancestors 'none'; form-action 'self'";
+const HEADERS: [(&str, &str); 3] = [
     ("x-frame-options", "DENY"),
     ("referrer-policy", "same-origin"),
     ("cross-origin-opener-policy", "same-origin"),
@@ -50,10 +47,31 @@ pub async fn frame(State((app, access)): State<(App, Access)>, request: Request,
         back: if request.method() == Method::GET { path } else { HOME }.to_owned(),
         arrival: request.extensions().get().cloned(),
     };
-    let mut response = match named_origin(&app, &request) {
+    guarded(match named_origin(&app, &request) {
         Some(origin) => Redirect::to(&format!("{origin}{}", visit.back)).into_response(),
         None => visit.present(&app, access, next.run(request).await),
+    })
+}
+
+/// On a page whose form ends in a redirect to another site: the scheme of that site. Browsers hold redirects to
+/// the policy too.
+#[derive(Clone)]
+pub struct FormLeadsTo(pub String);
+
+/// For a refusal that a browser meets outside the console.
+pub fn refusal_page(error: &ApiError, request_id: &str) -> Response {
+    let page = ErrorPage { title: "This request cannot go on", error, request_id, sign_in: None };
+    guarded((error.status, render(&page)).into_response())
+}
+
+fn guarded(mut response: Response) -> Response {
+    let policy = match response.extensions().get() {
+        Some(FormLeadsTo(scheme)) => HeaderValue::try_from(format!("{POLICY} {scheme}:")).ok(),
+        None => None,
     };
+    response
+        .headers_mut()
+        .insert(header::CONTENT_SECURITY_POLICY, policy.unwrap_or(HeaderValue::from_static(POLICY)));
     for (name, value) in HEADERS {
         response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));
     }

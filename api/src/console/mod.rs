@@ -6,6 +6,7 @@ mod agents;
 mod approvals;
 mod assets;
 mod audit;
+mod authorize;
 mod chart;
 mod events;
 mod form;
@@ -24,7 +25,7 @@ use askama::Template;
 use axum::response::{Html, Redirect};
 use procura_domain::{Protocol, TenantId};
 
-pub use self::frame::frame;
+pub use self::frame::{frame, refusal_page};
 use crate::web::Access::Public;
 use crate::web::{ApiError, ListQuery, Order, Query, Reply, Routes};
 
@@ -41,6 +42,7 @@ pub fn routes(routes: &mut Routes) {
         approvals::routes(routes);
         assets::routes(routes);
         audit::routes(routes);
+        authorize::routes(routes);
         members::routes(routes);
         overview::routes(routes);
         providers::routes(routes);

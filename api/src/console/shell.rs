@@ -122,6 +122,10 @@ impl Shell {
         self.authority.require_over(*permission.borrow(), &thing).is_ok()
     }
 
+    pub fn is_viewer(&self, user: &Option<UserId>) -> bool {
+        user.is_some() && *user == self.authority.principal.user()
+    }
+
     pub fn sections(&self) -> Vec<Section> {
         let is_open = |access: Access| {
             access.permission().is_none_or(|(needed, reach)| self.authority.require(needed, reach).is_ok())

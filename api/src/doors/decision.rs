@@ -161,6 +161,10 @@ fn word(
         grant.map(|(grant, capability)| grant.terms.intersect(&capability.terms())).unwrap_or_default();
     let error = ApiError::from(reason.clone());
     match reason {
+        // An OAuth client gets a new token, or a new approval, only when it is told this.
+        _ if agent.token.is_some() && !reason.is_about_the_call() && reason != Denial::AgentSuspended => {
+            ApiError::invalid_token(error.message).with("reason", error.code)
+        }
         Denial::InvalidArguments => error.saying(unfit.unwrap_or_default()),
         Denial::CapabilityRemoved => error.saying(format!("the capability {name} has been removed")),
         Denial::ConstraintViolated { .. } => {

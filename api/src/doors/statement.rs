@@ -28,7 +28,7 @@ struct Statement<'a> {
 }
 
 /// Addressed to the origin of `url`.
-pub fn sign(context: &Context, allowed: &Allowed, url: &str) -> Reply<String> {
+pub async fn sign(context: &Context, allowed: &Allowed, url: &str) -> Reply<String> {
     let (agent, now) = (&allowed.agent.chain.agent, context.now().timestamp());
     let statement = Statement {
         iss: context.issuer(),
@@ -43,5 +43,5 @@ pub fn sign(context: &Context, allowed: &Allowed, url: &str) -> Reply<String> {
         capability: &allowed.capability.name,
         task_id: context.origin.task_id.as_ref(),
     };
-    Ok(context.app.signer.sign("procura-caller+jwt", &statement)?)
+    Ok(context.app.signer.statement_key().await?.sign("procura-caller+jwt", &statement)?)
 }

@@ -6,7 +6,6 @@ use std::time::{Duration, Instant};
 use axum::http::StatusCode;
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
-use procura_commands::people::credentials;
 use procura_commands::{agents, catalogue};
 use procura_domain::{Actor, Completion, Denial, Metering, Personal, Upstream, UpstreamOutcome};
 use procura_outbound::upstream::{self, Answer, Caller, Failure, UpstreamSecret};
@@ -146,7 +145,8 @@ impl Call {
         // First, because refreshing a user's token takes time that the statement's short life must not lose.
         let credential = self.credential(target).await?;
         Ok(Caller {
-            statement: statement::sign(&self.context, &self.allowed, target.url().unwrap_or_default())?,
+            statement: statement::sign(&self.context, &self.allowed, target.url().unwrap_or_default())
+                .await?,
             request_id: self.context.origin.request_id.clone(),
             traceparent,
             credential,
@@ -196,9 +196,7 @@ impl Call {
             let (chain, now) = (agents::chain(&unit, agent.chain.agent.id()).await?, unit.now());
             chain.standing(Some(now), now).require_active()?;
             chain.usable_grant(&capability.name, now).ok_or(Denial::NotGranted)?;
-            if let Some(held) = &agent.credential
-                && !credentials::held(&unit, &held.credential.issue.id).await?.is_live(now)
-            {
+            if agent.current_credential(&unit, &chain).await?.is_some_and(|held| !held.is_live(now)) {
                 return Err(Denial::CredentialEnded.into());
             }
             Ok(())

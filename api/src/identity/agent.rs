@@ -1,17 +1,20 @@
-//! An agent's credential: a JWT that it signed, or an API key.
+//! An agent's credential: a JWT that it signed, an access token that we did, or an API key.
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use procura_commands::people::{Token, credentials};
-use procura_commands::{agents, catalogue};
+use procura_commands::{agents, catalogue, tokens};
 use procura_domain::{
-    Actor, AgentId, AgentProtocol, AuthMethod, CapabilityName, Chain, CredentialKind, HeldCredential, Host,
-    KeySource, PublicKey, Refusal, Thing,
+    AccessToken, Actor, AgentId, AgentProtocol, AuthMethod, CapabilityName, Chain, CredentialKind,
+    HeldCredential, Host, KeySource, PublicKey, Refusal, Thing,
 };
 use procura_store::{Error, Unit};
 
-use super::jwt::{Claims, Unverified, bad_signature};
-use super::{Presentation, possession};
+use super::jwt::{Claims, Confirmation, Unverified, bad_signature, type_of};
+use super::{
+    ACCEPTED_ALGORITHMS, Nonce, Presentation, access_token, is_same_resource, possession, read_access_token,
+};
 use crate::App;
 use crate::web::{ApiError, Reply};
 
@@ -24,6 +27,9 @@ pub struct Audience<'a> {
 }
 
 impl<'a> Audience<'a> {
+    /// No JWT that an agent signed, and any access token.
+    pub const ANY_ACCESS_TOKEN: Self = Self { any_of: &[], reusable: None };
+
     pub fn of(any_of: &'a [&'a str]) -> Self {
         Self { any_of, reusable: None }
     }
@@ -35,6 +41,8 @@ pub struct VerifiedAgent {
     pub chain: Chain,
     pub restricted_to: Option<BTreeSet<String>>,
     pub credential: Option<HeldCredential>,
+    /// Set if the credential is an access token.
+    pub token: Option<Arc<AccessToken>>,
     pub jti: Option<String>,
 }
 
@@ -45,9 +53,19 @@ impl VerifiedAgent {
         if is_live { Ok(()) } else { Err(Refusal::Unauthenticated.into()) }
     }
 
-    /// An API key can use its agent's grants, but cannot ask for more or change the agent's key.
+    /// Its credential as it is now, for calls that outlast their decision.
+    pub async fn current_credential(&self, unit: &Unit, chain: &Chain) -> Reply<Option<HeldCredential>> {
+        Ok(match (&self.token, &self.credential) {
+            (Some(token), _) => Some(tokens::held(unit, chain, token).await?),
+            (None, Some(held)) => Some(credentials::held(unit, &held.credential.issue.id).await?),
+            (None, None) => None,
+        })
+    }
+
+    /// A key or a token can use its agent's grants, but cannot ask for more or change the agent's key.
     pub fn require_own_key(&self) -> Reply<()> {
-        let refusal = || Refusal::forbidden("this needs a JWT signed by the agent, not an API key").into();
+        let refusal =
+            || Refusal::forbidden("this needs a JWT signed by the agent, not an API key or a token").into();
         if self.credential.is_none() { Ok(()) } else { Err(refusal()) }
     }
 
@@ -66,14 +84,20 @@ pub async fn verify_agent(
     let settings = &catalogue::tenant(unit).await?.settings;
     let (agent, auth) = match Token::parse(&presented.token) {
         Some(key) => {
-            possession::check(unit, presented, None, settings.require_proof_of_possession)?;
+            possession::check(unit, presented, None, settings.require_proof_of_possession, Nonce::Ignored)?;
             (verify_key(unit, &key).await?, AuthMethod::ApiKey)
         }
-        None if settings.disabled_protocols.contains(&AgentProtocol::AgentAuth) => {
+        None if type_of(&presented.token).as_deref() == Some(access_token::TYPE) => {
+            (verify_token(unit, app, presented, audience).await?, AuthMethod::AccessToken)
+        }
+        None if !settings.offers(AgentProtocol::AgentAuth) => {
             return Err(ApiError::invalid_jwt("Agent Auth is turned off for this tenant"));
         }
         None => (verify_jwt(unit, app, presented, audience).await?, AuthMethod::SignedJwt),
     };
+    if agent.chain.agent.admission.as_ref().is_some_and(|admission| !settings.offers(admission.protocol)) {
+        return Err(ApiError::invalid_token("this agent's protocol is turned off for this tenant"));
+    }
     app.limiters.admit_agent(&agent.chain, unit.now())?;
     unit.act_as(Actor::agent(agent.chain.agent.id(), auth));
     Ok(agent)
@@ -88,8 +112,38 @@ async fn verify_key(unit: &Unit, key: &Token) -> Reply<VerifiedAgent> {
         chain: agents::chain(unit, &id).await?,
         restricted_to: None,
         credential: Some(held),
+        token: None,
         jti: None,
     })
+}
+
+async fn verify_token(
+    unit: &Unit,
+    app: &App,
+    presented: &Presentation,
+    audience: Audience<'_>,
+) -> Reply<VerifiedAgent> {
+    let token = read_access_token(unit, app, &presented.token).await?;
+    let token = token.ok_or_else(|| {
+        ApiError::invalid_token("this tenant did not issue this token, or has retired its key")
+    })?;
+    let is_named = |ours: &&str| token.audience.iter().any(|named| is_same_resource(named, ours));
+    if token.expires_at <= unit.now() {
+        return Err(ApiError::invalid_token("the token has expired"));
+    } else if !audience.any_of.is_empty() && !audience.any_of.iter().any(is_named) {
+        return Err(ApiError::invalid_token("the token is addressed to another resource"));
+    }
+    let chain = agents::chain(unit, &token.agent_id).await?;
+    let (bound_to, is_required) =
+        (Confirmation::of_key(token.jkt.as_ref()), chain.tenant.settings.require_proof_of_possession);
+    let nonce =
+        if chain.tenant.sections.oauth.dpop_nonce_everywhere { Nonce::Required } else { Nonce::Ignored };
+    possession::check(unit, presented, bound_to.as_ref(), is_required, nonce).map_err(|error| {
+        let challenge = format!(r#"DPoP error="{}", algs="{}""#, error.code, ACCEPTED_ALGORITHMS.join(" "));
+        error.header(axum::http::header::WWW_AUTHENTICATE, challenge)
+    })?;
+    let credential = Some(tokens::held(unit, &chain, &token).await?);
+    Ok(VerifiedAgent { chain, restricted_to: None, credential, token: Some(token), jti: None })
 }
 
 async fn verify_jwt(
@@ -112,7 +166,13 @@ async fn verify_jwt(
         Err(Error::Refused(Refusal::NotFound(Thing::Agent))) => return Err(bad_signature()),
         loaded => loaded?,
     };
-    let key = match chain.agent.key.as_ref().ok_or_else(bad_signature)? {
+    let key = match chain
+        .agent
+        .key
+        .as_ref()
+        .filter(|_| chain.agent.admission.is_none())
+        .ok_or_else(bad_signature)?
+    {
         KeySource::Inline(key) => key.clone(),
         KeySource::Jwks { url, kid } => published_key(unit, app, url, kid.as_deref()).await?,
     };
@@ -128,11 +188,18 @@ async fn verify_jwt(
         presented,
         claims.cnf.as_ref(),
         chain.tenant.settings.require_proof_of_possession,
+        Nonce::Ignored,
     )?;
     if audience.reusable != Some(&claims.jti) {
         unit.burn(id.as_str(), &claims.jti, valid_until);
     }
-    Ok(VerifiedAgent { chain, restricted_to: claims.capabilities, credential: None, jti: Some(claims.jti) })
+    Ok(VerifiedAgent {
+        chain,
+        restricted_to: claims.capabilities,
+        credential: None,
+        token: None,
+        jti: Some(claims.jti),
+    })
 }
 
 pub(super) async fn published_key(unit: &Unit, app: &App, url: &str, kid: Option<&str>) -> Reply<PublicKey> {

@@ -52,7 +52,7 @@ pub async fn verify_host(unit: &Unit, context: &Context, presented: &Presentatio
         return Err(wrong_issuer());
     }
     let claims = token.verify(&key)?;
-    possession::check(unit, presented, claims.cnf.as_ref(), false)?;
+    possession::check(unit, presented, claims.cnf.as_ref(), false, super::Nonce::Ignored)?;
     unit.burn(&thumbprint, &claims.jti, valid_until);
 
     let key = HostKey { source, thumbprint };

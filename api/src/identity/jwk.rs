@@ -19,17 +19,6 @@ pub struct Jwk {
 }
 
 impl Jwk {
-    pub fn of(key: &PublicKey) -> Self {
-        let PublicKey::Ed25519 { x } = key;
-        Self {
-            kty: "OKP".into(),
-            crv: Some("Ed25519".into()),
-            x: Some(x.clone()),
-            kid: Some(key.thumbprint()),
-            d: None,
-        }
-    }
-
     pub fn public_key(&self) -> Result<PublicKey, Refusal> {
         if self.kty != "OKP" || self.crv.as_deref() != Some("Ed25519") {
             return Err(Refusal::UnsupportedKey);

@@ -3,15 +3,20 @@
 use base64::Engine;
 use base64::prelude::BASE64_URL_SAFE_NO_PAD;
 use jsonwebtoken::{Algorithm, DecodingKey};
-use procura_domain::{DateTime, PublicKey};
+use procura_commands::SigningKey;
+use procura_domain::{DateTime, PublicKey, Seconds};
 use procura_outbound::VerifyingKey;
-use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
+use serde::{Deserialize, Serialize};
+
+use serde_json::Number;
 
 use super::Jwk;
 use crate::web::{ApiError, Reply, parse_json};
 
-const MAX_BYTES: usize = 16 << 10;
+/// What others may sign with, wherever their key may be of any type.
+pub const ACCEPTED_ALGORITHMS: &[&str] = &["ES256", "ES384", "EdDSA", "Ed25519", "PS256", "RS256"];
+pub(super) const MAX_BYTES: usize = 16 << 10;
 const MAX_JTI_BYTES: usize = 256;
 pub(super) const SKEW_SECONDS: f64 = 30.0;
 /// The spec asks clients for 60 seconds. A cap bounds how long a `jti` must be remembered.
@@ -48,16 +53,47 @@ pub(super) struct Claims {
 }
 
 /// A method that we cannot check must not pass as no method at all.
-#[derive(Deserialize)]
+#[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Confirmation {
+pub struct Confirmation {
     pub jkt: Option<String>,
-    #[serde(rename = "x5t#S256")]
+    #[serde(rename = "x5t#S256", skip_serializing_if = "Option::is_none")]
     pub certificate: Option<String>,
 }
 
+impl Confirmation {
+    pub fn of_key(jkt: Option<&String>) -> Option<Self> {
+        jkt.map(|jkt| Self { jkt: Some(jkt.clone()), certificate: None })
+    }
+}
+
+/// The times of someone else's JWT. They are numbers of any kind, which `flatten` can read only as `Number`.
+#[derive(Deserialize)]
+pub struct Times {
+    exp: Number,
+    iat: Option<Number>,
+    nbf: Option<Number>,
+}
+
+impl Times {
+    /// Returns the last moment at which the token could be accepted, which `longest` keeps near.
+    pub fn check(&self, now: DateTime, longest: Seconds) -> Reply<DateTime> {
+        let (now, exp) = (seconds(now), self.exp.as_f64().unwrap_or(0.0));
+        let mut starts = self.iat.iter().chain(&self.nbf).filter_map(Number::as_f64);
+        if exp + SKEW_SECONDS <= now {
+            Err(ApiError::invalid_jwt("the token has expired"))
+        } else if starts.any(|start| start > now + SKEW_SECONDS) {
+            Err(ApiError::invalid_jwt("the token is from the future; check the client's clock"))
+        } else if exp > now + f64::from(longest.0) + SKEW_SECONDS {
+            Err(ApiError::invalid_jwt(format!("a token may live for at most {} seconds", longest.0)))
+        } else {
+            Ok(moment(exp + SKEW_SECONDS))
+        }
+    }
+}
+
 /// An `aud` claim.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Audiences {
     One(String),
@@ -65,6 +101,10 @@ pub enum Audiences {
 }
 
 impl Audiences {
+    pub fn of(audience: &[String]) -> Self {
+        if let [only] = audience { Self::One(only.clone()) } else { Self::More(audience.to_vec()) }
+    }
+
     pub fn all(&self) -> &[String] {
         match self {
             Self::One(only) => std::slice::from_ref(only),
@@ -129,6 +169,13 @@ impl<'a, C: DeserializeOwned> Unverified<'a, C> {
         if is_signed { Ok(self.unverified_claims) } else { Err(bad_signature()) }
     }
 
+    /// For a token that we signed. Also returns the generation of its key.
+    pub fn verify_own(self, keys: &[std::sync::Arc<SigningKey>]) -> Option<(u32, C)> {
+        let key = keys.iter().find(|key| self.header.kid.as_ref() == Some(&key.published.kid))?;
+        key.has_signed(self.signed.as_bytes(), self.signature)
+            .then_some((key.generation, self.unverified_claims))
+    }
+
     pub fn verify(self, PublicKey::Ed25519 { x }: &PublicKey) -> Reply<C> {
         if !matches!(self.header.alg.as_str(), "EdDSA" | "Ed25519") {
             return Err(ApiError::invalid_jwt("the token's alg must be EdDSA"));
@@ -175,7 +222,7 @@ impl Claims {
     }
 }
 
-pub(super) fn check_jti(jti: &str) -> Reply<()> {
+pub fn check_jti(jti: &str) -> Reply<()> {
     let fits = (1..=MAX_JTI_BYTES).contains(&jti.len());
     if fits { Ok(()) } else { Err(ApiError::invalid_jwt("jti must have 1 to 256 characters")) }
 }

@@ -1,5 +1,6 @@
 //! Who an agent or a host is: every credential that they may present, verified in one place for every door.
 
+mod access_token;
 mod agent;
 mod host;
 mod jwk;
@@ -7,8 +8,12 @@ mod jwt;
 mod possession;
 mod presentation;
 
+pub use access_token::{
+    SeenTokens, insufficient_scope, is_same_resource, read_access_token, sign_access_token,
+};
 pub use agent::{Audience, VerifiedAgent, verify_agent};
 pub use host::verify_host;
 pub use jwk::Jwk;
-pub use jwt::{Audiences, Unverified};
+pub use jwt::{ACCEPTED_ALGORITHMS, Audiences, Confirmation, Times, Unverified, check_jti};
+pub use possession::{Nonce, verify_proof};
 pub use presentation::{DpopProof, Presentation};

@@ -1,6 +1,6 @@
 //! Proof that whoever presents a token holds the key (RFC 9449) or certificate (RFC 8705) that it names.
 
-use axum::http::StatusCode;
+use axum::http::{HeaderName, StatusCode};
 use jsonwebtoken::jwk::{Jwk, ThumbprintHash};
 use jsonwebtoken::{Algorithm, AlgorithmFamily, DecodingKey};
 use procura_domain::digest;
@@ -13,6 +13,14 @@ use super::{DpopProof, Presentation};
 use crate::web::{ApiError, Reply};
 
 const PROOF_LIFETIME_SECONDS: f64 = 60.0;
+/// A nonce is good in its own period and the next, on every replica.
+const NONCE_PERIOD_SECONDS: i64 = 300;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Nonce {
+    Required,
+    Ignored,
+}
 
 #[derive(Deserialize)]
 struct ProofClaims {
@@ -20,7 +28,8 @@ struct ProofClaims {
     htm: String,
     htu: String,
     iat: f64,
-    ath: String,
+    ath: Option<String>,
+    nonce: Option<String>,
 }
 
 pub(super) fn check(
@@ -28,6 +37,7 @@ pub(super) fn check(
     presented: &Presentation,
     bound_to: Option<&Confirmation>,
     is_required: bool,
+    nonce: Nonce,
 ) -> Reply<()> {
     let (key, certificate) =
         bound_to.map_or((None, None), |cnf| (cnf.jkt.as_ref(), cnf.certificate.as_ref()));
@@ -42,44 +52,69 @@ pub(super) fn check(
         ));
     }
     let Some(thumbprint) = key else { return Ok(()) };
-    let proof = presented
-        .dpop
-        .as_ref()
-        .ok_or_else(|| ApiError::invalid_jwt("the token is bound to a key; send a DPoP proof"));
-    let verified = proof.and_then(|proof| verify_proof(unit, proof, thumbprint, &presented.token));
-    verified.map_err(|error| {
-        ApiError::new(StatusCode::UNAUTHORIZED, "invalid_dpop_proof", format!("DPoP: {}", error.message))
-    })
+    let proof =
+        presented.dpop.as_ref().ok_or_else(|| invalid("the token is bound to a key; send a DPoP proof"))?;
+    let is_named = verify_proof(unit, proof, Some(&presented.token), nonce)? == *thumbprint;
+    if is_named {
+        Ok(())
+    } else {
+        Err(invalid("the proof must carry, and suit, the public key that cnf.jkt names"))
+    }
 }
 
-fn verify_proof(unit: &Unit, dpop: &DpopProof, thumbprint: &str, token: &str) -> Reply<()> {
-    let proof = Unverified::<ProofClaims>::parse(&dpop.proof, "dpop+jwt")?;
-    let (key, algorithm) = signing_key(&proof, thumbprint).ok_or_else(|| {
-        ApiError::invalid_jwt("the proof must carry, and suit, the public key that cnf.jkt names")
-    })?;
-    let claims = proof.verify_with(&key, algorithm)?;
-    check_jti(&claims.jti)?;
+/// Spends the proof, and returns the thumbprint of its key. `token` is the one that it must have been made for.
+pub fn verify_proof(unit: &Unit, dpop: &DpopProof, token: Option<&str>, nonce: Nonce) -> Reply<String> {
+    let (thumbprint, claims) = signed_claims(dpop).map_err(|error| invalid(&error.message))?;
     let age = seconds(unit.now()) - claims.iat;
     let checks = [
         (claims.htm == dpop.method, "htm is not this request's method"),
         (bare(&claims.htu).is_some_and(|url| Some(url) == bare(&dpop.url)), "htu is not this request's URL"),
-        (claims.ath == digest(token), "ath is not this token's hash"),
+        (token.is_none() || claims.ath == token.map(digest), "ath is not this token's hash"),
         ((-SKEW_SECONDS..PROOF_LIFETIME_SECONDS).contains(&age), "iat is not within the last 60 seconds"),
     ];
     if let Some((_, problem)) = checks.into_iter().find(|(holds, _)| !holds) {
-        return Err(ApiError::invalid_jwt(problem));
+        return Err(invalid(problem));
+    }
+    if nonce == Nonce::Required && !(-1..=1).any(|ago| claims.nonce == Some(nonce_of(unit, ago))) {
+        let error = ApiError::new(
+            StatusCode::UNAUTHORIZED,
+            "use_dpop_nonce",
+            "put this reply's DPoP-Nonce in the proof",
+        );
+        return Err(error.header(HeaderName::from_static("dpop-nonce"), nonce_of(unit, 0)));
     }
     unit.burn(&format!("dpop {thumbprint}"), &claims.jti, moment(claims.iat + PROOF_LIFETIME_SECONDS));
-    Ok(())
+    Ok(thumbprint)
 }
 
-fn signing_key(proof: &Unverified<'_, ProofClaims>, thumbprint: &str) -> Option<(DecodingKey, Algorithm)> {
-    let jwk = Jwk::deserialize(proof.header.jwk.as_ref().filter(|jwk| jwk.get("d").is_none())?).ok()?;
+/// `periods_ago` may be negative, for a replica whose clock is ahead.
+fn nonce_of(unit: &Unit, periods_ago: i64) -> String {
+    let period = unit.now().timestamp() / NONCE_PERIOD_SECONDS - periods_ago;
+    digest(unit.store().master_key().keyed_hash("dpop nonce", &period.to_be_bytes()))
+}
+
+fn signed_claims(dpop: &DpopProof) -> Reply<(String, ProofClaims)> {
+    let proof = Unverified::<ProofClaims>::parse(&dpop.proof, "dpop+jwt")?;
+    let (thumbprint, key, algorithm) = signing_key(&proof)
+        .ok_or_else(|| ApiError::invalid_jwt("the proof must carry, and suit, a public key"))?;
+    let claims = proof.verify_with(&key, algorithm)?;
+    check_jti(&claims.jti).map(|()| (thumbprint, claims))
+}
+
+fn signing_key(proof: &Unverified<'_, ProofClaims>) -> Option<(String, DecodingKey, Algorithm)> {
+    let mut jwk = proof.header.jwk.as_ref()?.as_object().filter(|jwk| !jwk.contains_key("d"))?.clone();
+    // Not part of the key, and may name an algorithm in a way that the library does not know.
+    jwk.remove("alg");
+    let jwk = Jwk::deserialize(serde_json::Value::Object(jwk)).ok()?;
     let algorithm =
         if proof.header.alg == "Ed25519" { Algorithm::EdDSA } else { proof.header.alg.parse().ok()? };
     let key = DecodingKey::from_jwk(&jwk).ok().filter(|key| key.family() != AlgorithmFamily::Hmac)?;
-    let is_named = jwk.thumbprint(ThumbprintHash::SHA256).ok()? == thumbprint;
-    (is_named && key.family().algorithms().contains(&algorithm)).then_some((key, algorithm))
+    let thumbprint = jwk.thumbprint(ThumbprintHash::SHA256).ok()?;
+    key.family().algorithms().contains(&algorithm).then_some((thumbprint, key, algorithm))
+}
+
+fn invalid(problem: &str) -> ApiError {
+    ApiError::new(StatusCode::UNAUTHORIZED, "invalid_dpop_proof", format!("DPoP: {problem}"))
 }
 
 fn bare(url: &str) -> Option<Url> {

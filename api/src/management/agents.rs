@@ -1,7 +1,7 @@
 use procura_commands::agents;
 use procura_domain::{
-    Agent, AgentId, AgentStatus, CapabilityName, Cause, DateTime, Host, HostId, Mode, Permission, Refusal,
-    Request, Standing, Thing, UserId,
+    Agent, AgentId, AgentProtocol, AgentStatus, CapabilityName, Cause, DateTime, Host, HostId, Mode, Name,
+    Permission, Refusal, Request, Standing, Thing, UserId,
 };
 use procura_projections::{AgentAt, Filter, HeldCapability, Moment, Page, Reads};
 use procura_store::Unit;
@@ -42,7 +42,9 @@ pub struct AgentView {
     pub name: Option<String>,
     pub status: AgentStatus,
     pub revoked_because: Option<Cause>,
+    pub protocol: AgentProtocol,
     pub mode: Mode,
+    pub role: Option<Name>,
     pub host_id: HostId,
     pub host_name: Option<String>,
     pub user_id: Option<UserId>,
@@ -163,7 +165,9 @@ async fn views(manager: &Manager, found: &[AgentAt], time: DateTime) -> Reply<Ve
             name: names.of(agent.id()).name,
             status: standing.status(),
             revoked_because: if let Standing::Revoked(cause) = standing { Some(*cause) } else { None },
+            protocol: agent.protocol(),
             mode: agent.mode(),
+            role: agent.role.clone(),
             host_id: agent.host_id().clone(),
             host_name: hosts.of(agent.host_id()).name,
             user_id: agent.user_id().cloned(),

@@ -1,11 +1,13 @@
+use std::collections::BTreeMap;
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use procura_commands::agents::{self, Presence, UserCode, Verdict};
 use procura_commands::require;
 use procura_domain::{
-    Actor, Agent, AgentId, Approval, ApprovalId, ApprovalStatus, CapabilityName, Channel, Constraints,
-    DateTime, Host, HostId, Limits, Mode, Name, Permission, Purpose, Refusal, Strength, Thing, UserId,
+    Actor, Agent, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalStatus, CapabilityName, Channel,
+    Constraints, DateTime, Details, Host, HostId, Limits, Mode, Name, Permission, Purpose, Refusal, Strength,
+    Thing, UserId,
 };
 use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
@@ -48,6 +50,11 @@ pub struct ApprovalView {
     pub agent_name: Option<String>,
     pub host_id: HostId,
     pub host_name: Option<String>,
+    pub protocol: AgentProtocol,
+    /// For an OAuth client whose id is a URL: that URL, which it does control.
+    pub client_url: Option<String>,
+    /// What the agent's protocol adds.
+    pub details: Option<Details>,
     pub mode: Mode,
     pub user_id: Option<UserId>,
     pub channel: Channel,
@@ -58,6 +65,10 @@ pub struct ApprovalView {
     #[schema(value_type = Option<String>)]
     pub ip: Option<IpAddr>,
     pub capabilities: Vec<AskView>,
+    /// The scopes asked for that allow no capability, such as `openid`, each with its description.
+    pub other_scopes: BTreeMap<Name, String>,
+    /// It can be approved only with a `role`.
+    pub needs_role: bool,
     pub approved: Vec<CapabilityName>,
     pub decided_by: Option<Actor>,
     pub created_at: DateTime,
@@ -189,11 +200,28 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
     let own = manager.profiles::<Approval>(ids(|approval| approval.request.id.to_string())).await?;
     let agents = manager.profiles::<Agent>(ids(|approval| approval.request.agent_id.to_string())).await?;
     let hosts = manager.profiles::<Host>(ids(|approval| approval.request.host_id.to_string())).await?;
-    let tenant = manager.catalogue().await?;
-    let view = |approval: &Arc<Approval>| {
+    let reading = manager.run(async |unit| {
+        let mut askers = Vec::new();
+        for Approval { request, .. } in approvals.iter().map(|approval| &**approval) {
+            askers.push((
+                unit.state::<Agent>(&request.agent_id).await?,
+                unit.state::<Host>(&request.host_id).await?,
+            ));
+        }
+        Ok((procura_commands::catalogue::tenant(&unit).await?, askers))
+    });
+    let (tenant, askers) = reading.await?;
+    let view = |(approval, (agent, host)): (&Arc<Approval>, &(Arc<Agent>, Arc<Host>))| {
         let (request, status, said) =
             (&approval.request, approval.status_at(manager.now()), own.of(&approval.request.id));
-        let has_code = status == ApprovalStatus::Pending && request.channel == Channel::DeviceCode;
+        let is_redirected = agent.details().and_then(Details::redirect_origin).is_some();
+        let has_code =
+            status == ApprovalStatus::Pending && request.channel == Channel::DeviceCode && !is_redirected;
+        let admission = agent.admission.as_ref().filter(|_| request.purpose == Purpose::Registration);
+        let scopes = admission.iter().flat_map(|admission| admission.scopes.iter());
+        let other_scopes = scopes.filter(|scope| tenant.capabilities_of(scope).is_empty());
+        let described =
+            |scope: &Name| (scope.clone(), tenant.describe_scope(scope).unwrap_or_default().to_owned());
         let capabilities = request.asks.iter().map(|ask| {
             let offer = tenant.capabilities.get(&ask.capability);
             let terms = ask.terms.intersect(&offer.map(|offer| offer.terms()).unwrap_or_default());
@@ -214,6 +242,9 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
             agent_name: agents.of(&request.agent_id).name,
             host_id: request.host_id.clone(),
             host_name: hosts.of(&request.host_id).name,
+            protocol: agent.protocol(),
+            client_url: host.client().and_then(|client| client.document_url.clone()),
+            details: agent.details().cloned(),
             mode: request.mode,
             user_id: request.user_id.clone(),
             channel: request.channel,
@@ -223,11 +254,13 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
             binding_message: said.binding_message,
             ip: said.ip,
             capabilities: capabilities.collect(),
+            other_scopes: other_scopes.map(described).collect(),
+            needs_role: admission.is_some_and(|admission| admission.needs_role),
             approved: approval.approved.clone(),
             decided_by: approval.decided_by.clone(),
             created_at: request.at,
             expires_at: request.expires_at,
         }
     };
-    Ok(approvals.iter().map(view).collect())
+    Ok(approvals.iter().zip(&askers).map(view).collect())
 }

@@ -53,6 +53,8 @@ pub struct HostView {
     pub name: Option<String>,
     pub status: HostStatus,
     pub user_id: Option<UserId>,
+    /// Set for an OAuth client.
+    pub client_id: Option<String>,
     pub thumbprint: Option<String>,
     pub jwks_url: Option<String>,
     pub default_capabilities: BTreeSet<CapabilityName>,
@@ -168,6 +170,7 @@ async fn view(manager: &Manager, host: Arc<Host>) -> Reply<Json<HostView>> {
 async fn views(manager: &Manager, hosts: &[Arc<Host>]) -> Reply<Vec<HostView>> {
     let names = manager.profiles::<Host>(hosts.iter().map(|host| host.id.to_string()).collect()).await?;
     let view = |host: &Arc<Host>| HostView {
+        client_id: host.client().map(|_| host.client_id().to_owned()),
         id: host.id.clone(),
         name: names.of(&host.id).name,
         status: host.status,

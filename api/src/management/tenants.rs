@@ -125,7 +125,7 @@ fn view(manager: &Manager, tenant: &Arc<Tenant>) -> Json<TenantView> {
 }
 
 /// RFC 7396: objects merge, null restores the default, and anything else replaces.
-fn merge(target: &mut Value, patch: Value) {
+pub fn merge(target: &mut Value, patch: Value) {
     match (target, patch) {
         (Value::Object(target), Value::Object(patch)) => {
             for (name, value) in patch {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use axum::Json;
-use axum::http::{HeaderValue, StatusCode, header};
+use axum::http::{HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use procura_domain::Seconds;
 use serde::Serialize;
@@ -26,11 +26,20 @@ pub struct ApiError {
     #[serde(flatten)]
     #[schema(ignore)]
     details: Map<String, Value>,
+    #[serde(skip)]
+    headers: Vec<(HeaderName, HeaderValue)>,
 }
 
 impl ApiError {
     pub fn new(status: StatusCode, code: &'static str, message: impl Into<Cow<'static, str>>) -> Self {
-        Self { status, code, message: message.into(), retry_after: None, details: Map::new() }
+        Self {
+            status,
+            code,
+            message: message.into(),
+            retry_after: None,
+            details: Map::new(),
+            headers: Vec::new(),
+        }
     }
 
     pub fn invalid(message: impl Into<Cow<'static, str>>) -> Self {
@@ -39,6 +48,10 @@ impl ApiError {
 
     pub fn invalid_jwt(message: impl Into<Cow<'static, str>>) -> Self {
         Self::new(StatusCode::UNAUTHORIZED, "invalid_jwt", message)
+    }
+
+    pub fn invalid_token(message: impl Into<Cow<'static, str>>) -> Self {
+        Self::new(StatusCode::UNAUTHORIZED, "invalid_token", message)
     }
 
     pub fn forbidden(code: &'static str, message: impl Into<Cow<'static, str>>) -> Self {
@@ -51,6 +64,21 @@ impl ApiError {
 
     pub fn saying(self, message: impl Into<Cow<'static, str>>) -> Self {
         Self { message: message.into(), ..self }
+    }
+
+    /// The same error under another protocol's name for it.
+    pub fn recoded(self, status: StatusCode, code: &'static str) -> Self {
+        Self { status, code, ..self }
+    }
+
+    /// Whether a one-time value that the unit spent had been spent before.
+    pub fn is_replay(&self) -> bool {
+        self.code == "invalid_jwt" && self.message == procura_store::Error::Replayed.to_string()
+    }
+
+    pub fn header(mut self, name: HeaderName, value: impl AsRef<str>) -> Self {
+        self.headers.extend(HeaderValue::from_str(value.as_ref()).ok().map(|value| (name, value)));
+        self
     }
 
     pub fn retry_after(self, wait: Seconds) -> Self {
@@ -70,7 +98,13 @@ impl IntoResponse for ApiError {
         if let Some(wait) = self.retry_after {
             response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(wait.0));
         }
+        response.headers_mut().extend(self.headers.iter().cloned());
         response.extensions_mut().insert(self);
         response
     }
+}
+
+/// The redirect that OAuth clients expect. The console's script does not intercept it, as it does a 303.
+pub fn found(location: &str) -> Response {
+    (StatusCode::FOUND, [(header::LOCATION, location.to_owned())]).into_response()
 }

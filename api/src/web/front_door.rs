@@ -13,7 +13,7 @@ use procura_domain::{ServerMode, is_loopback};
 use tracing::Instrument;
 use url::Url;
 
-use super::{ApiError, Reply, only_header};
+use super::{ApiError, Reply, cors, only_header};
 use crate::App;
 use crate::doors::FORWARD_AUTH;
 
@@ -69,9 +69,11 @@ pub(super) async fn front_door(State(app): State<App>, mut request: Request, nex
     arrival.traceparent = traced.traceparent().or(arrival.traceparent);
     request.extensions_mut().insert(arrival.clone());
 
+    let is_shared = cors::allows(&app, &route, request.headers());
     // A proxy's question carries the headers of a request that was never meant for us.
-    let checked = if route.contains(FORWARD_AUTH) { Ok(()) } else { check_source(&app, &request) };
+    let checked = if route.contains(FORWARD_AUTH) { Ok(()) } else { check_source(&app, &request, is_shared) };
     let mut response = match checked {
+        Ok(()) if is_shared && request.method() == Method::OPTIONS => StatusCode::NO_CONTENT.into_response(),
         Ok(()) => next.run(request).instrument(span.clone()).await,
         Err(error) => error.into_response(),
     };
@@ -80,6 +82,10 @@ pub(super) async fn front_door(State(app): State<App>, mut request: Request, nex
             .limiters
             .admit_anonymous(arrival.ip, app.store.now())
             .map_or_else(ApiError::into_response, |()| response);
+    }
+
+    if is_shared {
+        cors::share(response.headers_mut());
     }
 
     let (status, error) =
@@ -159,7 +165,7 @@ fn known_method(method: &Method) -> &'static str {
 }
 
 /// In local mode being on this machine is the only credential, so a web page or a proxy must not lend it out.
-fn check_source(app: &App, request: &Request) -> Reply<()> {
+fn check_source(app: &App, request: &Request, is_shared: bool) -> Reply<()> {
     let (headers, is_local) = (request.headers(), app.rules().mode == ServerMode::Local);
     if is_local && FORWARDING_HEADERS.iter().any(|name| headers.contains_key(*name)) {
         return Err(ApiError::forbidden("local_mode", "in local mode the server refuses forwarded requests"));
@@ -171,7 +177,7 @@ fn check_source(app: &App, request: &Request) -> Reply<()> {
         ));
     }
     let is_guarded = !request.method().is_safe() || (is_local && headers.contains_key(header::ORIGIN));
-    if is_guarded && is_same_origin(headers, app) == Some(false) {
+    if is_guarded && !is_shared && is_same_origin(headers, app) == Some(false) {
         return Err(ApiError::forbidden(
             "cross_origin_request",
             "requests from other sites' pages are refused",

@@ -71,7 +71,10 @@ impl Limiters {
 
     pub fn admit_agent(&self, chain: &Chain, now: DateTime) -> Reply<()> {
         self.admit("agent", chain.agent.id(), self.limits.per_agent, Seconds::MINUTE, now)?;
-        self.admit_host(&chain.host.id, now)?;
+        // One user of a shared host must not be able to use up the others' allowance.
+        if chain.host.party.is_none() {
+            self.admit_host(&chain.host.id, now)?;
+        }
         let user = chain.agent.user_id();
         user.map_or(Ok(()), |user| self.admit("user", user, self.limits.per_user, Seconds::MINUTE, now))
     }
@@ -91,6 +94,13 @@ impl Limiters {
 
     pub fn admit_new_host(&self, ip: IpAddr, now: DateTime) -> Reply<()> {
         self.admit("new hosts from", network(ip), self.limits.new_hosts_per_ip_per_hour, Seconds::HOUR, now)
+    }
+
+    /// Whether a poll has waited its interval since the last that was on time, give or take a second.
+    pub fn is_on_time(&self, poller: &str, interval: Seconds, now: DateTime) -> bool {
+        let whole_at =
+            self.whole_at.get_with(format!("poll {}", procura_domain::digest(poller)), Arc::default);
+        spend(&whole_at, 1, Seconds(interval.0.saturating_sub(1)), now).is_ok()
     }
 
     /// Counts a guess at a password or a code before it is checked: 10 in a quarter of an hour at one `target`,

@@ -43,7 +43,7 @@ impl FromRequestParts<App> for Manager {
 }
 
 impl Manager {
-    pub(super) async fn admit(parts: &mut Parts, app: &App, access: Access) -> Reply<Self> {
+    pub async fn admit(parts: &mut Parts, app: &App, access: Access) -> Reply<Self> {
         let mut context = Context::from_request_parts(parts, app).await?;
         if context.text("tenant").is_none() && !access.is_of_a_tenant() {
             context.tenant = TenantId::instance();

@@ -1,6 +1,8 @@
 //! What every route is built from.
 
+mod challenge;
 mod context;
+mod cors;
 mod error;
 mod front_door;
 mod input;
@@ -17,7 +19,7 @@ mod when;
 pub use axum::Json;
 
 pub use context::Context;
-pub use error::{ApiError, Reply};
+pub use error::{ApiError, Reply, found};
 pub use front_door::{Arrival, Metrics};
 pub use input::{Body, ListQuery, Order, Query, only_header, read_body};
 pub use limits::{Limiters, RateLimits};

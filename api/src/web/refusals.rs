@@ -42,6 +42,7 @@ impl From<Refusal> for ApiError {
             Refusal::UnknownCapabilities(names) => {
                 error(Status::BAD_REQUEST, "invalid_capabilities").with("invalid_capabilities", names)
             }
+            Refusal::UnknownScopes(_) => error(Status::BAD_REQUEST, "invalid_scope"),
             Refusal::UnknownOperators(names) => {
                 error(Status::BAD_REQUEST, "unknown_constraint_operator").with("unknown_operators", names)
             }
@@ -73,6 +74,7 @@ impl From<Denial> for ApiError {
     fn from(denial: Denial) -> Self {
         let (status, code) = match denial {
             Denial::AgentPending => (Status::FORBIDDEN, "agent_pending"),
+            Denial::AgentSuspended => (Status::FORBIDDEN, "agent_suspended"),
             Denial::AgentExpired => (Status::FORBIDDEN, "agent_expired"),
             Denial::AgentRevoked => (Status::FORBIDDEN, "agent_revoked"),
             Denial::AbsoluteLifetimeExceeded => (Status::FORBIDDEN, "absolute_lifetime_exceeded"),

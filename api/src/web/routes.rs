@@ -3,18 +3,18 @@
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::handler::Handler;
-use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::http::{Method, StatusCode, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, MethodRouter, any, on};
-use procura_domain::{Permission, Protocol, Reach, TenantId};
+use procura_domain::{Permission, Protocol, Reach};
 
 use super::front_door::front_door;
 use super::openapi::Description;
-use super::{ApiError, Manager};
+use super::{ApiError, Arrival, Manager, challenge};
 use crate::{App, console};
 
-const TENANT_PREFIX: &str = "/t/{tenant}";
+pub(super) const TENANT_PREFIX: &str = "/t/{tenant}";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
@@ -51,10 +51,14 @@ pub struct Declared {
     pub access: Access,
 }
 
+/// Renders an error in a protocol's own shape.
+pub type Shape = fn(ApiError, &Arrival) -> Response;
+
 pub(super) struct Entry {
     pub declared: Declared,
     pub description: Description,
     protocol: Protocol,
+    shape: Option<Shape>,
     handler: MethodRouter<App>,
 }
 
@@ -91,6 +95,13 @@ impl Routes {
         self.protocol = outer;
     }
 
+    /// Every error of the routes that `add` adds leaves through `shape`.
+    pub fn shaped(&mut self, shape: Shape, add: impl FnOnce(&mut Self)) {
+        let start = self.entries.len();
+        add(self);
+        self.entries.iter_mut().skip(start).for_each(|entry| entry.shape = entry.shape.or(Some(shape)));
+    }
+
     /// Adds routes at the base, for the default tenant, and again under `/t/{tenant}`.
     pub fn under_each_issuer(&mut self, protocol: Protocol, add: impl Fn(&mut Self)) {
         self.speaking(protocol, &add);
@@ -108,8 +119,8 @@ impl Routes {
 
     pub(super) fn into_router(self, app: &App) -> Router {
         let mut router = Router::new();
-        for Entry { declared, protocol, handler, .. } in self.entries {
-            let gate = from_fn_with_state((app.clone(), declared.access, protocol), gate);
+        for Entry { declared, protocol, shape, handler, .. } in self.entries {
+            let gate = from_fn_with_state((app.clone(), declared.access, protocol, shape), gate);
             let mut gated =
                 if declared.method.is_some() { handler.route_layer(gate) } else { handler.layer(gate) };
             if protocol == Protocol::Console {
@@ -137,33 +148,41 @@ impl Routes {
         );
         &mut self
             .entries
-            .push_mut(Entry { declared, description: Description::default(), protocol, handler })
+            .push_mut(Entry { declared, description: Description::default(), protocol, shape: None, handler })
             .description
     }
 }
 
 async fn gate(
-    State((app, access, protocol)): State<(App, Access, Protocol)>,
+    State((app, access, protocol, shape)): State<(App, Access, Protocol, Option<Shape>)>,
     request: Request,
     next: Next,
 ) -> Response {
     let (mut parts, body) = request.into_parts();
     parts.extensions.insert(protocol);
-    if !matches!(access, Access::Public | Access::AgentSide) {
-        match Manager::admit(&mut parts, &app, access).await {
-            Ok(manager) => drop(parts.extensions.insert(manager)),
-            Err(error) => return error.into_response(),
-        }
+    let (uri, shaping) = (
+        parts.uri.clone(),
+        shape.and_then(|shape| Some((shape, parts.extensions.get::<Arrival>()?.clone()))),
+    );
+    let admitted = match access {
+        Access::Public | Access::AgentSide => Ok(()),
+        _ => Manager::admit(&mut parts, &app, access)
+            .await
+            .map(|manager| drop(parts.extensions.insert(manager))),
+    };
+    let mut response = match admitted {
+        Ok(()) => next.run(Request::from_parts(parts, body)).await,
+        Err(error) => error.into_response(),
+    };
+    if let Some(((shape, arrival), error)) = shaping.zip(response.extensions().get::<ApiError>()) {
+        response = shape(error.clone(), &arrival);
     }
-    let uri = parts.uri.clone();
-    let mut response = next.run(Request::from_parts(parts, body)).await;
-    if access == Access::AgentSide && response.status() == StatusCode::UNAUTHORIZED {
-        let slug = uri.path().strip_prefix("/t/").and_then(|rest| rest.split('/').next()?.parse().ok());
-        let issuer = app.addresses().issuer(&slug.unwrap_or_else(TenantId::main));
-        let challenge = format!(r#"AgentAuth discovery="{issuer}/.well-known/agent-configuration""#);
-        response
-            .headers_mut()
-            .extend(HeaderValue::try_from(challenge).ok().map(|value| (header::WWW_AUTHENTICATE, value)));
+    let is_unexplained = response.status() == StatusCode::UNAUTHORIZED
+        && !response.headers().contains_key(header::WWW_AUTHENTICATE);
+    if access == Access::AgentSide && is_unexplained {
+        let error = response.extensions().get::<ApiError>().cloned();
+        let challenge = challenge::for_agents(&app, uri.path(), error.as_ref()).await;
+        response.headers_mut().extend(challenge.map(|value| (header::WWW_AUTHENTICATE, value)));
     }
     response
 }

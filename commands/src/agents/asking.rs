@@ -8,7 +8,7 @@ use procura_domain::{
     Ask, Chain, Channel, Email, Host, HostCommand, Membership, Mode, Personal, Purpose, Refusal, Standing,
     Tenant, UserId,
 };
-use procura_store::{Result, Unit};
+use procura_store::{Error, Result, Unit};
 
 use super::ending::update;
 use super::{UserCode, chain, expire_approval, settle, standing};
@@ -28,6 +28,8 @@ pub struct Petition {
     pub login_hint: Option<String>,
     /// Ask a person even where policy would grant it.
     pub force_approval: bool,
+    /// The person who made the request themselves, signed in. Only they can approve it.
+    pub by_user: Option<UserId>,
 }
 
 /// The agent after asking, and the approval that it waits for, if any.
@@ -36,10 +38,19 @@ pub struct Asked {
     pub approval: Option<Arc<Approval>>,
 }
 
+impl Asked {
+    /// For a petition that forces an approval.
+    pub fn awaited(&self) -> Result<&Approval> {
+        self.approval
+            .as_deref()
+            .ok_or_else(|| Error::Corrupt("a request that needs a person got none".to_owned()))
+    }
+}
+
 impl Petition {
     pub(super) fn validate(&self, tenant: &Tenant) -> Result<(), Refusal> {
         Refusal::unless(
-            self.asks.len() <= MAX_ASKS,
+            self.asks.len() <= MAX_ASKS || self.by_user.is_some(),
             format_args!("ask for at most {MAX_ASKS} capabilities at once"),
         )?;
         tenant.require_known(self.asks.iter().map(|ask| &ask.capability))?;
@@ -97,7 +108,7 @@ pub async fn reactivate(unit: &Unit, rules: &Rules, id: &AgentId) -> Result<Aske
     }
     let before = chain(unit, id).await?;
     let standing = standing(unit, &before).await?;
-    if !matches!(standing, Standing::Expired(_)) {
+    if !matches!(standing, Standing::Expired(_)) || before.agent.admission.is_some() {
         standing.require_active()?;
         return Ok(Asked { chain: before, approval: None });
     }
@@ -161,13 +172,16 @@ async fn open_approval(
     petition: &Petition,
 ) -> Result<Arc<Approval>> {
     let waiting = Approval::waiting_under(&asker.host.id, None);
-    if unit.owners::<ApprovalId>(&waiting, MAX_OPEN_APPROVALS_OF_A_HOST).await?.len()
-        == MAX_OPEN_APPROVALS_OF_A_HOST as usize
+    // Else strangers could keep people from using a host that they share.
+    if petition.by_user.is_none()
+        && unit.owners::<ApprovalId>(&waiting, MAX_OPEN_APPROVALS_OF_A_HOST).await?.len()
+            == MAX_OPEN_APPROVALS_OF_A_HOST as usize
     {
         return Err(Refusal::conflict("this host has 100 requests waiting for approval").into());
     }
     let (id, key) = (new_id::<ApprovalId>(), unit.store().master_key());
-    let linked = asker.host.sponsor.as_ref().map(|sponsor| sponsor.user_id.clone());
+    let sponsor = asker.agent.sponsor_under(&asker.host).map(|sponsor| sponsor.user_id.clone());
+    let linked = sponsor.or(petition.by_user.clone());
     // The choice never depends on whether the hint names a real user, or it would give that away.
     let notifies = match petition.preferred_channel {
         Some(Channel::DeviceCode) => false,
@@ -190,7 +204,7 @@ async fn open_approval(
         user_id,
         code_digest: UserCode::of(key, &id).digest(key),
         at: unit.now(),
-        expires_at: asker.tenant.settings.lifetimes.approval_seconds.after(unit.now()),
+        expires_at: asker.lifetimes().approval_seconds.after(unit.now()),
     };
     unit.execute_with::<Approval>(&id, ApprovalCommand::Request(Box::new(request)), petition.personal()).await
 }

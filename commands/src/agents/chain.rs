@@ -14,7 +14,7 @@ pub async fn chain(unit: &Unit, id: &AgentId) -> Result<Chain> {
     let tenant = catalogue::tenant(unit).await?;
     let agent = require::<Agent>(unit, id, Thing::Agent).await?;
     let host = unit.state::<Host>(agent.host_id()).await?;
-    let sponsor = match &host.sponsor {
+    let sponsor = match agent.sponsor_under(&host) {
         Some(sponsor) => Some(sponsor_state(unit, &sponsor.user_id).await?),
         None => None,
     };

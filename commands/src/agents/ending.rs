@@ -5,7 +5,7 @@ use std::sync::Arc;
 use procura_domain::{
     Agent, AgentCommand, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalStatus, CapabilityName,
     Cause, Chain, CredentialKind, Entity, KeySource, Membership, MembershipCommand, Mode, Personal,
-    PrincipalId, Standing,
+    PrincipalId, Standing, Suspension,
 };
 use procura_store::{Result, Unit};
 
@@ -14,6 +14,29 @@ use crate::people::credentials;
 
 pub async fn revoke(unit: &Unit, id: &AgentId, reason: Option<&str>) -> Result<Arc<Agent>> {
     update_with(unit, id, AgentCommand::Revoke(Cause::Requested), Personal::because(reason)).await
+}
+
+pub async fn revoke_because(unit: &Unit, id: &AgentId, cause: Cause) -> Result<Arc<Agent>> {
+    update(unit, id, AgentCommand::Revoke(cause)).await
+}
+
+/// Every access token and refresh token so far stops working. The agent keeps its grants.
+pub async fn revoke_tokens(unit: &Unit, id: &AgentId) -> Result<Arc<Agent>> {
+    update(unit, id, AgentCommand::RevokeTokens).await
+}
+
+/// The agent is refused at every door until it is resumed. Its clocks go on running.
+pub async fn suspend(
+    unit: &Unit,
+    id: &AgentId,
+    cause: Suspension,
+    reason: Option<&str>,
+) -> Result<Arc<Agent>> {
+    update_with(unit, id, AgentCommand::Suspend(cause), Personal::because(reason)).await
+}
+
+pub async fn resume(unit: &Unit, id: &AgentId) -> Result<Arc<Agent>> {
+    update(unit, id, AgentCommand::Resume).await
 }
 
 pub async fn revoke_grant(unit: &Unit, id: &AgentId, capability: &CapabilityName) -> Result<Arc<Agent>> {

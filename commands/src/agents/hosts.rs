@@ -59,10 +59,8 @@ pub async fn set_defaults(
 
 /// The host's autonomous agents are claimed by that user.
 pub async fn link(unit: &Unit, id: &HostId, user: &UserId) -> Result<Arc<Host>> {
-    let state = sponsor_state(unit, user).await?;
-    let belongs = state.user.is_active() && (state.membership.role.is_some() || state.user.is_instance_admin);
-    Refusal::unless(belongs, "a host can be linked only to an enabled member of its tenant")?;
-    let host = unit.execute::<Host>(id, HostCommand::Link(state.sponsor())).await?;
+    let sponsor = sponsor_state(unit, user).await?.member()?;
+    let host = unit.execute::<Host>(id, HostCommand::Link(sponsor)).await?;
     cascade(unit, id).await?;
     Ok(host)
 }

@@ -2,7 +2,8 @@
 
 use std::fmt;
 
-use procura_domain::{CredentialId, CredentialKind, TenantId};
+use procura_domain::{CredentialId, CredentialKind, TenantId, digest};
+use procura_store::MasterKey;
 use rand::distr::{Alphanumeric, SampleString};
 use sha2::{Digest, Sha256};
 
@@ -18,7 +19,7 @@ impl Token {
         let label = match kind {
             CredentialKind::Session => "ses",
             CredentialKind::ServiceToken => "svc",
-            CredentialKind::AgentKey => "agt",
+            CredentialKind::AgentKey | CredentialKind::AccessToken => "agt",
             CredentialKind::RecoveryKey => "rec",
             CredentialKind::SetupLink | CredentialKind::BootstrapLink => "lnk",
         };
@@ -29,12 +30,19 @@ impl Token {
         Self::labelled("enr", tenant)
     }
 
-    fn labelled(label: &str, tenant: &TenantId) -> Self {
+    /// `label` is three letters that tell a secret scanner, or a person, what kind it is.
+    pub fn labelled(label: &str, tenant: &TenantId) -> Self {
+        Self::of(label, tenant, &Alphanumeric.sample_string(&mut rand::rng(), RANDOM_CHARS))
+    }
+
+    /// The same for the same `seed`, and unguessable without the master key.
+    pub fn derived(label: &str, tenant: &TenantId, key: &MasterKey, seed: &str) -> Self {
+        Self::of(label, tenant, &digest(key.keyed_hash(&format!("token {label} {tenant}"), seed.as_bytes())))
+    }
+
+    fn of(label: &str, tenant: &TenantId, secret: &str) -> Self {
         let tenant = if tenant.is_instance() { "" } else { tenant.as_str() };
-        Self(format!(
-            "{PREFIX}{label}_{tenant}_{}",
-            Alphanumeric.sample_string(&mut rand::rng(), RANDOM_CHARS)
-        ))
+        Self(format!("{PREFIX}{label}_{tenant}_{secret}"))
     }
 
     /// None for text that is not shaped like one of ours, such as a JWT.

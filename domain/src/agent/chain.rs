@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use crate::{
     About, Agent, AgentStatus, Capability, CapabilityName, Cause, DateTime, Denial, Entity, Grant, Host,
-    HostStatus, Lapse, Mode, SponsorState, Tenant,
+    HostStatus, Lapse, Mode, Sponsor, SponsorState, Tenant,
 };
 
 #[derive(Clone, Debug)]
 pub struct Chain {
     pub tenant: Arc<Tenant>,
-    /// Of the user that the host is linked to.
+    /// Of the agent's own user, or else of the one that its host is linked to.
     pub sponsor: Option<SponsorState>,
     pub host: Arc<Host>,
     pub agent: Arc<Agent>,
@@ -21,6 +21,7 @@ pub struct Chain {
 pub enum Standing {
     Pending,
     Active { expires_at: DateTime },
+    Suspended,
     Expired(Lapse),
     Revoked(Cause),
     Rejected,
@@ -32,6 +33,7 @@ impl Standing {
         match self {
             Self::Pending => AgentStatus::Pending,
             Self::Active { .. } => AgentStatus::Active,
+            Self::Suspended => AgentStatus::Suspended,
             Self::Expired(_) => AgentStatus::Expired,
             Self::Revoked(_) => AgentStatus::Revoked,
             Self::Rejected => AgentStatus::Rejected,
@@ -48,6 +50,7 @@ impl Standing {
         Err(match self {
             Self::Active { expires_at } => return Ok(expires_at),
             Self::Pending => Denial::AgentPending,
+            Self::Suspended => Denial::AgentSuspended,
             Self::Expired(_) => Denial::AgentExpired,
             Self::Revoked(Cause::AbsoluteLifetime) => Denial::AbsoluteLifetimeExceeded,
             Self::Revoked(Cause::HostRevoked) => Denial::HostRevoked,
@@ -55,6 +58,13 @@ impl Standing {
             Self::Rejected => Denial::AgentRejected,
             Self::Claimed => Denial::AgentClaimed,
         })
+    }
+}
+
+impl Agent {
+    /// The user whose end is the agent's end.
+    pub fn sponsor_under<'a>(&'a self, host: &'a Host) -> Option<&'a Sponsor> {
+        self.sponsor.as_ref().or(host.sponsor.as_ref())
     }
 }
 
@@ -74,10 +84,12 @@ impl Chain {
         let max_end = activation.max_seconds.after(activation.at);
         let (end, clock) =
             if idle_end < max_end { (idle_end, Lapse::Session) } else { (max_end, Lapse::MaxLifetime) };
-        if agent.status == AgentStatus::Active && now < end {
-            Standing::Active { expires_at: end.min(agent.registration.revoke_at) }
-        } else {
+        if agent.status != AgentStatus::Active || end <= now {
             Standing::Expired(clock)
+        } else if agent.suspension.is_some() {
+            Standing::Suspended
+        } else {
+            Standing::Active { expires_at: end.min(agent.registration.revoke_at) }
         }
     }
 
@@ -111,7 +123,7 @@ impl Chain {
             AgentStatus::Revoked => return Some(Standing::Revoked(agent.cause.unwrap_or(Cause::Requested))),
             AgentStatus::Rejected | AgentStatus::Abandoned => return Some(Standing::Rejected),
             AgentStatus::Claimed => return Some(Standing::Claimed),
-            AgentStatus::Pending | AgentStatus::Active | AgentStatus::Expired => {}
+            AgentStatus::Pending | AgentStatus::Active | AgentStatus::Suspended | AgentStatus::Expired => {}
         }
         match host.status {
             HostStatus::Revoked => return Some(Standing::Revoked(Cause::HostRevoked)),
@@ -119,7 +131,7 @@ impl Chain {
             HostStatus::Pending | HostStatus::Active => {}
         }
         if let Some(cause) =
-            host.sponsor.as_ref().and_then(|sponsor| sponsor.withdrawal(self.sponsor.as_ref()))
+            agent.sponsor_under(host).and_then(|sponsor| sponsor.withdrawal(self.sponsor.as_ref()))
         {
             return Some(Standing::Revoked(cause));
         }

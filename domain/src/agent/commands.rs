@@ -1,11 +1,19 @@
 use crate::entity::only_if;
 use crate::{
-    Activation, Agent, AgentEvent, AgentStatus, ApprovalId, CapabilityName, Cause, DateTime, Denial, Entity,
-    Grant, KeySource, Lapse, Refusal, Registration, Standing, Thing, UserId,
+    Activation, Admission, Agent, AgentEvent, AgentStatus, ApprovalId, CapabilityName, Cause, DateTime,
+    Denial, Entity, Grant, KeySource, Lapse, Name, Refusal, Registration, Sponsor, Standing, Suspension,
+    Thing, UserId,
 };
 
 pub enum AgentCommand {
     Register(Registration),
+    Admit(Box<Admission>),
+    /// Make it this user's, for good.
+    Sponsor(Sponsor),
+    AssignRole(Name),
+    Suspend(Suspension),
+    Resume,
+    RevokeTokens,
     /// Wait for a person to activate the agent.
     AwaitActivation(ApprovalId),
     Activate(Activation),
@@ -38,7 +46,7 @@ impl Agent {
         use {AgentCommand as Do, AgentEvent as Event};
         let is_live = !self.status.is_final();
         Ok(match command {
-            Do::Register(_) if !self.id().is_unset() => return Err(Refusal::AgentExists),
+            Do::Register(_) if self.exists() => return Err(Refusal::AgentExists),
             Do::Register(registration) => vec![Event::Registered { registration }],
             _ if !self.exists() => return Err(Refusal::NotFound(Thing::Agent)),
             Do::Revoke(cause) => only_if(is_live, Event::Revoked { cause }),
@@ -51,6 +59,19 @@ impl Agent {
             Do::Lapse(approval) => self
                 .close(&approval, |capability, approval_id| Event::GrantLapsed { capability, approval_id }),
             _ if !is_live => return Err(self.recorded_denial().into()),
+            Do::Admit(admission) => vec![Event::Admitted { admission }],
+            Do::Sponsor(sponsor) => match &self.sponsor {
+                None => vec![Event::Sponsored { sponsor }],
+                Some(own) if *own == sponsor => Vec::new(),
+                Some(_) => return Err(Refusal::conflict("this agent already acts for another user")),
+            },
+            Do::AssignRole(role) => only_if(self.role.as_ref() != Some(&role), Event::RoleAssigned { role }),
+            Do::Suspend(_) if self.status != AgentStatus::Active => {
+                return Err(self.recorded_denial().into());
+            }
+            Do::Suspend(cause) => only_if(self.suspension != Some(cause), Event::Suspended { cause }),
+            Do::Resume => only_if(self.suspension.is_some(), Event::Resumed),
+            Do::RevokeTokens => vec![Event::TokensRevoked],
             Do::AwaitActivation(_) | Do::Activate(_) | Do::Decay | Do::Reject
                 if self.status == AgentStatus::Active =>
             {
@@ -101,19 +122,22 @@ impl Agent {
             Standing::Expired(clock) if self.status == AgentStatus::Active => {
                 vec![AgentEvent::Expired { clock }]
             }
-            Standing::Expired(_) | Standing::Pending | Standing::Active { .. } => (self.grants.values())
-                .filter(|grant| grant.has_expired(now))
-                .map(|grant| AgentEvent::GrantExpired {
-                    capability: grant.capability.clone(),
-                    grant_id: grant.id.clone(),
-                })
-                .collect(),
+            Standing::Expired(_) | Standing::Pending | Standing::Suspended | Standing::Active { .. } => {
+                (self.grants.values())
+                    .filter(|grant| grant.has_expired(now))
+                    .map(|grant| AgentEvent::GrantExpired {
+                        capability: grant.capability.clone(),
+                        grant_id: grant.id.clone(),
+                    })
+                    .collect()
+            }
         }
     }
 
     fn recorded_denial(&self) -> Denial {
         match self.status {
             AgentStatus::Pending => Denial::AgentPending,
+            AgentStatus::Suspended => Denial::AgentSuspended,
             AgentStatus::Expired => Denial::AgentExpired,
             AgentStatus::Rejected => Denial::AgentRejected,
             AgentStatus::Claimed => Denial::AgentClaimed,

@@ -63,5 +63,7 @@ words! {
         Reactivation = "reactivation",
         Replaced = "replaced",
         Used = "used",
+        /// A code or a refresh token came a second time, so someone else may have it.
+        TicketReused = "ticket_reused",
     }
 }

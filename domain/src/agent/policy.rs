@@ -3,16 +3,23 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    Activation, Actor, ApprovalId, Ask, CapabilityName, Chain, DateTime, Grant, GrantId, HostStatus, Mode,
-    Refusal, Ruling, ServerMode, Strength, Terms,
+    Activation, Actor, ApprovalId, Ask, CapabilityName, Chain, DateTime, Grant, GrantId, Host, HostStatus,
+    Mode, Refusal, Ruling, ServerMode, Strength, Tenant, Terms,
 };
+
+impl Tenant {
+    /// Whether the host's autonomous agents become active without a person.
+    pub fn admits_autonomous(&self, host: &Host) -> bool {
+        host.is_vetted || !self.settings.open_capabilities.is_empty()
+    }
+}
 
 impl Chain {
     /// Whether policy alone may activate the agent with `asks`, or add them to it.
     pub fn approves_by_policy(&self, asks: &[Ask], server: ServerMode) -> bool {
         let is_admitted = match self.agent.mode() {
             Mode::Delegated => self.host.status == HostStatus::Active && self.host.sponsor.is_some(),
-            Mode::Autonomous => self.host.is_vetted || !self.tenant.settings.open_capabilities.is_empty(),
+            Mode::Autonomous => self.tenant.admits_autonomous(&self.host),
         };
         is_admitted && asks.iter().all(|ask| self.is_pre_approved(ask, server))
     }
@@ -63,8 +70,8 @@ impl Chain {
     }
 
     pub fn activation(&self, now: DateTime) -> Activation {
-        let lifetimes = self.tenant.settings.lifetimes;
-        let sponsor = self.host.sponsor.as_ref().filter(|_| self.agent.mode() == Mode::Delegated);
+        let lifetimes = self.lifetimes();
+        let sponsor = self.agent.sponsor_under(&self.host).filter(|_| self.agent.mode() == Mode::Delegated);
         Activation {
             at: now,
             session_seconds: lifetimes.session_seconds,

@@ -2,10 +2,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::key::RETIRED_KEYS_KEPT;
 use crate::{
-    About, AgentCommand, AgentId, ApprovalId, CapabilityName, Cause, DateTime, Entity, Grant, GrantId,
-    HostId, KeySource, Request, Ruling, Seconds, UniqueKey, UserId,
+    About, Admission, AgentCommand, AgentId, ApprovalId, CapabilityName, Cause, DateTime, Entity, Grant,
+    GrantId, HostId, KeySource, Name, Request, Ruling, Seconds, Sponsor, Suspension, UniqueKey, UserId,
 };
 
 words! {
@@ -23,6 +22,8 @@ words! {
         #[default]
         Pending = "pending",
         Active = "active",
+        /// Only ever a standing: the recorded status stays `active`.
+        Suspended = "suspended",
         Expired = "expired",
         Revoked = "revoked",
         Rejected = "rejected",
@@ -43,7 +44,7 @@ words! {
 
 impl AgentStatus {
     pub fn is_final(self) -> bool {
-        !matches!(self, Self::Pending | Self::Active | Self::Expired)
+        !matches!(self, Self::Pending | Self::Active | Self::Suspended | Self::Expired)
     }
 }
 
@@ -73,6 +74,7 @@ pub struct Registration {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Agent {
     pub registration: Registration,
     pub status: AgentStatus,
@@ -86,11 +88,24 @@ pub struct Agent {
     pub rulings: BTreeMap<CapabilityName, Ruling>,
     /// The fingerprints of the last keys that it was rotated away from.
     pub retired_keys: Vec<String>,
+    pub admission: Option<Admission>,
+    /// Its own user, where its host is shared.
+    pub sponsor: Option<Sponsor>,
+    pub role: Option<Name>,
+    pub suspension: Option<Suspension>,
+    /// How often all its tokens have been revoked.
+    pub token_epoch: u32,
 }
 
 events! {
     AgentEvent {
         "agent.registered" => Registered { registration: Registration },
+        "agent.admitted" => Admitted { admission: Box<Admission> },
+        "agent.sponsored" => Sponsored { sponsor: Sponsor },
+        "agent.role_assigned" => RoleAssigned { role: Name },
+        "agent.suspended" => Suspended { cause: Suspension },
+        "agent.resumed" => Resumed,
+        "agent.tokens_revoked" => TokensRevoked,
         "agent.activation_requested" => ActivationRequested { approval_id: ApprovalId },
         "agent.activated" => Activated { activation: Activation },
         "agent.key_rotated" => KeyRotated { key: KeySource },
@@ -131,9 +146,16 @@ impl Entity for Agent {
             return Vec::new();
         }
         let sources = self.registration.key.iter().chain(&self.key);
-        let live = (!self.status.is_final())
-            .then(|| UniqueKey::new("live", format!("{}/{}", self.host_id(), self.id())));
-        sources.map(|source| Self::signing_key(self.host_id(), source)).chain(live).collect()
+        let mut keys: Vec<_> = sources.map(|source| Self::signing_key(self.host_id(), source)).collect();
+        if !self.status.is_final() {
+            let under = |kind, parent: &str| UniqueKey::new(kind, format!("{parent}/{}", self.id()));
+            keys.push(under("live", self.host_id().as_str()));
+            keys.extend(self.sponsor.iter().map(|sponsor| under("acting", sponsor.user_id.as_str())));
+            keys.extend(
+                self.admission.iter().flat_map(|admission| &admission.aliases).map(|name| Self::alias(name)),
+            );
+        }
+        keys
     }
 }
 
@@ -152,6 +174,23 @@ impl Agent {
         UniqueKey::new("live", "")
     }
 
+    /// The prefix of the keys held by the agents that have this user as their own, and have not ended.
+    pub fn acting_for(user: &UserId) -> UniqueKey {
+        UniqueKey::new("acting", format!("{user}/"))
+    }
+
+    pub fn alias(name: &str) -> UniqueKey {
+        UniqueKey::new("alias", name)
+    }
+
+    pub fn protocol(&self) -> crate::AgentProtocol {
+        self.admission.as_ref().map_or(crate::AgentProtocol::AgentAuth, |admission| admission.protocol)
+    }
+
+    pub fn details(&self) -> Option<&crate::Details> {
+        self.admission.as_ref()?.details.as_ref()
+    }
+
     pub fn id(&self) -> &AgentId {
         &self.registration.id
     }
@@ -161,11 +200,12 @@ impl Agent {
     }
 
     pub fn mode(&self) -> Mode {
-        self.registration.mode
+        if self.sponsor.is_some() { Mode::Delegated } else { self.registration.mode }
     }
 
     pub fn user_id(&self) -> Option<&UserId> {
-        self.activation.as_ref()?.user_id.as_ref()
+        let own = self.sponsor.as_ref().map(|sponsor| &sponsor.user_id);
+        own.or_else(|| self.activation.as_ref()?.user_id.as_ref())
     }
 
     /// The approvals whose outcome still matters to this agent.
@@ -179,75 +219,5 @@ impl Agent {
 
     pub fn awaits(&self, capability: &CapabilityName, approval: &ApprovalId) -> bool {
         matches!(self.requests.get(capability), Some(Request::Pending(id)) if id == approval)
-    }
-
-    fn evolve(&mut self, event: AgentEvent) {
-        match event {
-            AgentEvent::Registered { registration } => {
-                *self = Self { key: registration.key.clone(), registration, ..Self::default() };
-            }
-            AgentEvent::ActivationRequested { approval_id } => {
-                self.enter(AgentStatus::Pending);
-                self.awaiting = Some(approval_id);
-            }
-            AgentEvent::Activated { activation } => {
-                (self.status, self.activation, self.awaiting) = (AgentStatus::Active, Some(activation), None);
-            }
-            AgentEvent::KeyRotated { key } => {
-                self.retired_keys.splice(..0, self.key.replace(key).map(|old| old.fingerprint()));
-                self.retired_keys.truncate(RETIRED_KEYS_KEPT);
-            }
-            AgentEvent::Expired { .. } => self.enter(AgentStatus::Expired),
-            AgentEvent::Rejected => self.enter(AgentStatus::Rejected),
-            AgentEvent::Revoked { cause } => {
-                self.enter(AgentStatus::Revoked);
-                self.cause = Some(cause);
-            }
-            AgentEvent::Claimed { user_id } => {
-                self.enter(AgentStatus::Claimed);
-                if let Some(activation) = &mut self.activation {
-                    activation.user_id = user_id;
-                }
-            }
-            AgentEvent::Abandoned => self.enter(AgentStatus::Abandoned),
-            AgentEvent::GrantRequested { capability, approval_id } => {
-                self.requests.insert(capability, Request::Pending(approval_id));
-            }
-            AgentEvent::GrantGranted { grant } => {
-                self.requests.remove(&grant.capability);
-                self.rulings.insert(grant.capability.clone(), Ruling::Granted(grant.terms.clone()));
-                self.grants.insert(grant.capability.clone(), *grant);
-            }
-            AgentEvent::GrantDenied { capability, approval_id } => {
-                // Denying wider terms leaves the narrower ones standing.
-                if !self.grants.contains_key(&capability) {
-                    self.rulings.insert(capability.clone(), Ruling::Refused);
-                }
-                self.requests.insert(capability, Request::Denied(approval_id));
-            }
-            AgentEvent::GrantLapsed { capability, .. } => {
-                self.requests.insert(capability, Request::Lapsed);
-            }
-            AgentEvent::GrantRevoked { capability, cause, .. } => {
-                self.grants.remove(&capability);
-                if cause == Cause::Requested {
-                    self.rulings.insert(capability.clone(), Ruling::Refused);
-                    self.requests.insert(capability, Request::Revoked);
-                }
-            }
-            AgentEvent::GrantExpired { capability, .. } => {
-                self.grants.remove(&capability);
-                self.requests.entry(capability).or_insert(Request::Lapsed);
-            }
-        }
-    }
-
-    /// Whatever was waiting for a person belonged to the status that ends here.
-    fn enter(&mut self, status: AgentStatus) {
-        (self.status, self.awaiting) = (status, None);
-        self.requests.retain(|_, request| !matches!(request, Request::Pending(_)));
-        if status.is_final() {
-            self.grants.clear();
-        }
     }
 }

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::{
-    AgentRole, Capability, Item, Name, Refusal, Scope, Settings, Strength, Tenant, TenantEvent, Thing,
+    AgentRole, Capability, Item, Name, Refusal, Scope, Section, Settings, Strength, Tenant, TenantEvent,
+    Thing,
 };
 
 const MAX_ITEMS: usize = 2000;
@@ -13,6 +14,7 @@ const MAX_ITEMS: usize = 2000;
 #[derive(Clone, Debug, Default)]
 pub struct Change {
     pub settings: Option<Settings>,
+    pub sections: Vec<Section>,
     pub capabilities: Vec<Capability>,
     pub scopes: BTreeMap<Name, Scope>,
     pub agent_roles: BTreeMap<Name, AgentRole>,
@@ -49,9 +51,15 @@ impl Change {
                 events.push(TenantEvent::Configured { settings, declared });
             }
         }
+        for section in self.sections {
+            if is_new(Item::Section(section.name()), section != tenant.sections.get(section.name())) {
+                events.push(TenantEvent::SectionConfigured { section, declared });
+            }
+        }
         let mut result = tenant.clone();
         events.iter().cloned().for_each(|event| result.evolve(event));
         check_references(&result)?;
+        result.sections.validate(&result)?;
         Ok(events)
     }
 
@@ -61,6 +69,7 @@ impl Change {
             let is_first = kept.insert(Item::Capability(capability.name.clone()));
             Refusal::unless(is_first, format_args!("capability {} is defined twice", capability.name))?;
         }
+        kept.extend(self.sections.iter().map(|section| Item::Section(section.name())));
         kept.extend(self.scopes.keys().cloned().map(Item::Scope));
         kept.extend(self.agent_roles.keys().cloned().map(Item::AgentRole));
         let dropped = tenant.declared.difference(&kept).filter(|_| self.is_declaration);
@@ -71,6 +80,7 @@ impl Change {
 fn removal(tenant: &Tenant, item: Item) -> Result<TenantEvent, Refusal> {
     let (is_known, thing, event) = match item {
         Item::Settings => return Err(Refusal::invalid("settings cannot be removed")),
+        Item::Section(name) => (true, Thing::Section, TenantEvent::SectionReset { name }),
         Item::Capability(capability) => (
             tenant.capabilities.contains_key(&capability),
             Thing::Capability,

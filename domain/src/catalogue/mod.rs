@@ -2,6 +2,8 @@
 
 mod capability;
 mod declaration;
+mod scopes;
+mod sections;
 mod settings;
 mod tenant;
 mod upstream;
@@ -9,6 +11,8 @@ mod url_template;
 
 pub use capability::*;
 pub use declaration::*;
+pub use scopes::*;
+pub use sections::*;
 pub use settings::*;
 pub use tenant::*;
 pub use upstream::*;

@@ -9,6 +9,7 @@ words! {
     AgentProtocol {
         AgentAuth = "agent_auth",
         Mcp = "mcp",
+        OAuth = "oauth",
     }
 }
 
@@ -58,6 +59,10 @@ impl Default for Lifetimes {
 impl Settings {
     pub fn accepts(&self, mode: Mode) -> bool {
         !self.disabled_modes.contains(&mode)
+    }
+
+    pub fn offers(&self, protocol: AgentProtocol) -> bool {
+        !self.disabled_protocols.contains(&protocol)
     }
 
     pub(super) fn validate(&self) -> Result<(), Refusal> {

@@ -5,13 +5,16 @@ use serde::{Deserialize, Serialize};
 
 use crate::entity::only_if;
 use crate::{
-    AgentRole, Capability, CapabilityName, Change, Entity, Name, Refusal, Scope, Settings, TenantId, Thing,
+    AgentRole, Capability, CapabilityName, Change, Entity, Name, Refusal, Scope, Section, SectionName,
+    Sections, Settings, TenantId, Thing,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Tenant {
     pub id: TenantId,
     pub settings: Settings,
+    #[serde(default)]
+    pub sections: Sections,
     pub capabilities: BTreeMap<CapabilityName, Arc<Capability>>,
     pub scopes: BTreeMap<Name, Scope>,
     pub agent_roles: BTreeMap<Name, AgentRole>,
@@ -30,6 +33,7 @@ pub struct Tenant {
 #[serde(rename_all = "snake_case")]
 pub enum Item {
     Settings,
+    Section(SectionName),
     Capability(CapabilityName),
     Scope(Name),
     AgentRole(Name),
@@ -48,6 +52,8 @@ events! {
     TenantEvent {
         "tenant.created" => Created { id: TenantId, settings: Settings },
         "tenant.configured" => Configured { settings: Settings, declared: bool },
+        "tenant.section_configured" => SectionConfigured { section: Section, declared: bool },
+        "tenant.section_reset" => SectionReset { name: SectionName },
         "tenant.stopped" => Stopped,
         "tenant.resumed" => Resumed,
         "capability.defined" => CapabilityDefined { definition: Arc<Capability>, declared: bool },
@@ -133,6 +139,14 @@ impl Tenant {
             TenantEvent::Configured { settings, declared } => {
                 self.settings = settings;
                 self.declared.extend(declared.then_some(Item::Settings));
+            }
+            TenantEvent::SectionConfigured { section, declared } => {
+                self.declared.extend(declared.then(|| Item::Section(section.name())));
+                self.sections.set(section);
+            }
+            TenantEvent::SectionReset { name } => {
+                self.sections.set(Sections::default().get(name));
+                self.declared.remove(&Item::Section(name));
             }
             TenantEvent::Stopped => (self.is_stopped, self.stops) = (true, self.stops + 1),
             TenantEvent::Resumed => self.is_stopped = false,

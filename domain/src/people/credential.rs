@@ -18,6 +18,8 @@ words! {
         Session = "session",
         ServiceToken = "service_token",
         AgentKey = "agent_key",
+        /// Signed rather than stored.
+        AccessToken = "access_token",
         RecoveryKey = "recovery_key",
         /// Lets a user choose a password, once.
         SetupLink = "setup_link",
@@ -84,9 +86,10 @@ impl Entity for Credential {
         let Issue { id, kind, holder, sponsor, .. } = &self.issue;
         let holder = holder.as_ref().map_or("", PrincipalId::as_str);
         let key = match kind {
-            CredentialKind::Session | CredentialKind::ServiceToken | CredentialKind::AgentKey => {
-                UniqueKey::new(kind.as_str(), format!("{holder}/{id}"))
-            }
+            CredentialKind::Session
+            | CredentialKind::ServiceToken
+            | CredentialKind::AgentKey
+            | CredentialKind::AccessToken => UniqueKey::new(kind.as_str(), format!("{holder}/{id}")),
             // One key for all of a holder's, so that two can never be live at once.
             CredentialKind::RecoveryKey | CredentialKind::SetupLink | CredentialKind::BootstrapLink => {
                 UniqueKey::new(kind.as_str(), format!("{holder}/"))

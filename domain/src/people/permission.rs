@@ -57,6 +57,7 @@ words! {
         SubscriptionManage = "subscription:manage",
         UserRead = "user:read",
         UserManage = "user:manage",
+        SigningKeyManage = "signing_key:manage",
     }
 }
 
@@ -85,7 +86,9 @@ impl Permission {
             | Self::AgentErase
             | Self::SubscriptionManage => [All, All, No, No, No, No, No],
             Self::OwnerManage => [All, No, No, No, No, No, No],
-            Self::TenantCreate | Self::UserRead | Self::UserManage => [No, No, No, No, No, No, No],
+            Self::TenantCreate | Self::UserRead | Self::UserManage | Self::SigningKeyManage => {
+                [No, No, No, No, No, No, No]
+            }
         };
         match role {
             Role::Owner => owner,
@@ -100,7 +103,7 @@ impl Permission {
 
     /// Held by instance admins alone.
     pub fn is_instance_wide(self) -> bool {
-        matches!(self, Self::TenantCreate | Self::UserRead | Self::UserManage)
+        matches!(self, Self::TenantCreate | Self::UserRead | Self::UserManage | Self::SigningKeyManage)
     }
 
     /// Whether any override could give this to the role. An agent can only ever read.

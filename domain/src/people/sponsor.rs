@@ -2,7 +2,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Cause, Membership, User, UserId};
+use crate::{Cause, Membership, Refusal, User, UserId};
 
 /// The user for whom a host or a credential acts. The counts pin it to one spell of their account and
 /// membership, so enabling a user again revives nothing.
@@ -20,6 +20,14 @@ pub struct SponsorState {
 }
 
 impl SponsorState {
+    /// For a host or an agent to act for them.
+    pub fn member(&self) -> Result<Sponsor, Refusal> {
+        let belongs =
+            self.user.is_active() && (self.membership.role.is_some() || self.user.is_instance_admin);
+        Refusal::unless(belongs, "a host or an agent can be linked only to an enabled member of its tenant")?;
+        Ok(self.sponsor())
+    }
+
     pub fn sponsor(&self) -> Sponsor {
         Sponsor {
             user_id: self.user.id.clone(),

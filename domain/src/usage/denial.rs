@@ -8,6 +8,8 @@ use crate::{DateTime, Limit};
 pub enum Denial {
     #[error("the agent is waiting for approval")]
     AgentPending,
+    #[error("the agent is suspended")]
+    AgentSuspended,
     #[error("the agent has expired; reactivate it")]
     AgentExpired,
     #[error("the agent has been revoked")]
@@ -57,6 +59,7 @@ impl Denial {
     pub fn is_about_the_call(&self) -> bool {
         match self {
             Self::AgentPending
+            | Self::AgentSuspended
             | Self::AgentExpired
             | Self::AgentRevoked
             | Self::AbsoluteLifetimeExceeded

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AgentId, Attempt, CapabilityName, Charge, CredentialId, DateTime, Decision, Denial, Door, Entity,
-    GrantId, Refusal, Tally, decide,
+    AccessToken, AgentId, Attempt, CapabilityName, Chain, Charge, CredentialId, DateTime, Decision, Denial,
+    Door, Entity, GrantId, Refusal, Tally, decide,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -47,6 +47,8 @@ pub enum Metering {
     Use(Arc<Attempt>),
     /// A request other than a use, which also keeps the session alive.
     ExtendSession,
+    /// Refused unless the agent is active. It keeps the session alive too.
+    Issue(Chain, Arc<AccessToken>),
     Complete(Completion),
 }
 
@@ -77,6 +79,7 @@ events! {
             at: DateTime,
         },
         "usage.completed" => Completed { completion: Completion },
+        "token.issued" => TokenIssued { token: Arc<AccessToken>, at: DateTime },
         "session.extended" => SessionExtended {
             at: DateTime,
         },
@@ -97,7 +100,9 @@ impl MeterEvent {
     /// The time from which this event restarts the agent's session clock, if it does.
     pub fn activity(&self) -> Option<DateTime> {
         match self {
-            Self::Allowed { at, .. } | Self::SessionExtended { at } => Some(*at),
+            Self::Allowed { at, .. } | Self::SessionExtended { at } | Self::TokenIssued { at, .. } => {
+                Some(*at)
+            }
             Self::Denied { reason, at, .. } => reason.is_about_the_call().then_some(*at),
             Self::Completed { .. } => None,
         }
@@ -108,6 +113,10 @@ impl Meter {
     fn decide(&self, MeterCommand { metering, now }: MeterCommand) -> Result<Vec<MeterEvent>, Refusal> {
         Ok(vec![match metering {
             Metering::ExtendSession => MeterEvent::SessionExtended { at: now },
+            Metering::Issue(chain, token) => {
+                chain.standing(self.last_active, now).require_active()?;
+                MeterEvent::TokenIssued { token, at: now }
+            }
             Metering::Complete(completion) => MeterEvent::Completed { completion },
             Metering::Use(attempt) => {
                 let (decision, call) = (decide(&attempt, self, now), &attempt.call);

@@ -5,14 +5,14 @@ use std::sync::Arc;
 
 use cqrs_es::Aggregate;
 use procura_domain::{
-    Agent, AgentId, AnyEvent, Chain, Credential, DateTime, Denial, Entity, HeldCredential, Host, Membership,
-    MeterEvent, Sponsor, SponsorState, Tenant, User,
+    AccessToken, Agent, AgentId, AnyEvent, Chain, Credential, DateTime, Denial, Entity, HeldCredential, Host,
+    Membership, MeterEvent, Sponsor, SponsorState, Tenant, User,
 };
 use procura_store::{Recorded, Result, Upcasters};
 
 use crate::Access;
 
-/// It holds a state for each aggregate and nothing for each event.
+/// It holds a state for each aggregate and unexpired token, and nothing for each event.
 #[derive(Default)]
 pub struct Replay {
     upcasters: Upcasters,
@@ -22,6 +22,8 @@ pub struct Replay {
     agents: States<Agent>,
     memberships: States<Membership>,
     credentials: States<Credential>,
+    /// Those neither revoked nor long expired.
+    tokens: HashMap<String, Arc<AccessToken>>,
     /// The agents by the position of their registration, which is the order of the server's summary.
     registered: BTreeMap<i64, AgentId>,
     last_active: HashMap<String, DateTime>,
@@ -60,6 +62,7 @@ impl Replay {
             AnyEvent::Host(event) => self.hosts.apply(id, event),
             AnyEvent::Membership(event) => self.memberships.apply(id, event),
             AnyEvent::Credential(event) => self.credentials.apply(id, event),
+            AnyEvent::TokenRevocation(_) => drop(self.tokens.remove(id)),
             AnyEvent::Agent(event) => {
                 if entry.sequence == 1 {
                     self.registered.insert(entry.position, id.parse()?);
@@ -69,6 +72,14 @@ impl Replay {
             AnyEvent::Meter(event) => {
                 let objection = self.judge(id, &event).err();
                 self.last_active.extend(event.activity().map(|at| (id.to_owned(), at)));
+                if let MeterEvent::TokenIssued { token, at } = event {
+                    // Only when the map would have to grow, so that this costs little for each token.
+                    if self.tokens.len() == self.tokens.capacity() {
+                        self.tokens.retain(|_, token| at < token.expires_at);
+                        self.tokens.reserve(self.tokens.len());
+                    }
+                    self.tokens.insert(token.id.to_string(), token);
+                }
                 return Ok(objection);
             }
             _ => {}
@@ -92,21 +103,27 @@ impl Replay {
         };
         let chain = self.chain(agent);
         chain.standing(self.last_active.get(agent).copied(), *at).require_active()?;
-        if let Some(credential) = credential_id.as_ref().map(|id| self.credentials.get(id)) {
-            let sponsor = credential.issue.sponsor.as_ref().map(|sponsor| self.sponsor_state(sponsor));
-            if !(HeldCredential { credential, sponsor }).is_live(*at) {
-                return Err(Denial::CredentialEnded);
-            }
+        if credential_id.as_ref().is_some_and(|id| !self.credential(id.as_str(), &chain).is_live(*at)) {
+            return Err(Denial::CredentialEnded);
         }
         let mut usable = chain.usable_grants(*at);
         let is_granted = usable.any(|(grant, _)| grant.id == *grant_id && grant.capability == *capability);
         if is_granted { Ok(()) } else { Err(Denial::NotGranted) }
     }
 
+    fn credential(&self, id: &str, chain: &Chain) -> HeldCredential {
+        if let Some(token) = self.tokens.get(id) {
+            return token.held(chain, false);
+        }
+        let credential = self.credentials.get(id);
+        let sponsor = credential.issue.sponsor.as_ref().map(|sponsor| self.sponsor_state(sponsor));
+        HeldCredential { credential, sponsor }
+    }
+
     fn chain(&self, agent: &str) -> Chain {
         let agent = self.agents.get(agent);
         let host = self.hosts.get(agent.host_id());
-        let sponsor = host.sponsor.as_ref().map(|sponsor| self.sponsor_state(sponsor));
+        let sponsor = agent.sponsor_under(&host).map(|sponsor| self.sponsor_state(sponsor));
         Chain { tenant: self.tenant.clone(), sponsor, host, agent }
     }
 

@@ -84,6 +84,7 @@ impl Reads {
             .states_at::<Host>(agents.values().map(|agent| agent.host_id().to_string()).collect(), at)
             .await?;
         let sponsors = hosts.values().filter_map(|host| host.sponsor.as_ref());
+        let sponsors = sponsors.chain(agents.values().filter_map(|agent| agent.sponsor.as_ref()));
         let user_ids: BTreeSet<_> = sponsors.map(|sponsor| sponsor.user_id.to_string()).collect();
         let memberships = self.states_at::<Membership>(user_ids.clone(), at).await?;
         let users = self.within(&TenantId::instance()).states_at::<User>(user_ids, at).await?;
@@ -91,7 +92,7 @@ impl Reads {
 
         let assemble = |(id, agent): (String, Arc<Agent>)| {
             let host = hosts.get(agent.host_id().as_str()).cloned().unwrap_or_default();
-            let sponsor = host.sponsor.as_ref().map(|sponsor| SponsorState {
+            let sponsor = agent.sponsor_under(&host).map(|sponsor| SponsorState {
                 user: users.get(sponsor.user_id.as_str()).cloned().unwrap_or_default(),
                 membership: memberships.get(sponsor.user_id.as_str()).cloned().unwrap_or_default(),
             });

@@ -14,6 +14,7 @@ use sha2::{Digest, Sha256};
 
 use self::work::Work;
 pub(crate) use self::work::{Envelope, LateCommand, Submission};
+use crate::cache::Versioned;
 use crate::stream::{StreamId, scoped};
 use crate::{Error, Origin, Result, Store};
 
@@ -23,6 +24,7 @@ pub struct Unit {
     store: Store,
     tenant: TenantId,
     now: DateTime,
+    is_first_attempt: bool,
     work: Arc<Mutex<Work>>,
 }
 
@@ -31,9 +33,9 @@ pub struct Unit {
 pub struct Guard(Vec<(StreamId, i64)>);
 
 impl Unit {
-    fn begin(store: &Store, tenant: &TenantId, origin: &Origin) -> Self {
+    fn begin(store: &Store, tenant: &TenantId, origin: &Origin, is_first_attempt: bool) -> Self {
         let work = Arc::new(Mutex::new(Work::new(origin.clone())));
-        Self { store: store.clone(), tenant: tenant.clone(), now: store.now(), work }
+        Self { store: store.clone(), tenant: tenant.clone(), now: store.now(), is_first_attempt, work }
     }
 
     /// The same work, in another tenant.
@@ -74,6 +76,17 @@ impl Unit {
     /// The aggregate with this unit's own changes. The unit commits only if nobody else has changed it.
     pub async fn state<A: Entity>(&self, id: &A::Id) -> Result<Arc<A>> {
         self.read::<A>(id.as_ref()).await
+    }
+
+    /// Like `state`, for a stream that seldom has events. It is taken to be empty without being loaded; if it
+    /// is not, the commit notices, and the next attempt loads it.
+    pub async fn likely_absent<A: Entity>(&self, id: &A::Id) -> Result<Arc<A>> {
+        let stream = StreamId::of::<A>(&self.tenant, id.as_ref());
+        if self.is_first_attempt && self.store.0.loader.cache.get(&stream).is_none() {
+            let empty = Versioned { version: 0, state: Arc::new(A::default()) };
+            return self.work().record_read(stream, &self.tenant, empty).state();
+        }
+        self.state::<A>(id).await
     }
 
     pub async fn find<A: Entity>(&self, id: &A::Id) -> Result<Option<Arc<A>>> {

@@ -52,7 +52,7 @@ impl Store {
         let mut span = self.tracer().child("command", SpanKind::Internal, origin.traceparent.as_deref());
         span.set("procura.tenant", || tenant.to_string());
         for attempt in 0..MAX_ATTEMPTS {
-            let unit = Unit::begin(self, tenant, origin);
+            let unit = Unit::begin(self, tenant, origin, attempt == 0);
             let answer = command(unit.clone()).await;
             let submission = if answer.is_ok() { unit.work().submit()? } else { unit.work().submit_reads() };
             match self.submit(submission, &span).await {

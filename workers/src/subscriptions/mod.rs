@@ -53,7 +53,7 @@ pub(crate) async fn start(
         runner: runner.clone(),
         addresses: addresses.clone(),
         fetcher,
-        signer: Signer::load(&runner.store).await?,
+        signer: Signer::new(&runner.store),
         exchanges: Exchanges::new(broker, runner.store.tracer()),
         connections: Semaphore::new(CONNECTIONS),
         turn_ended: Notify::new(),

@@ -3,7 +3,7 @@
 use aws_lc_rs::hmac;
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
-use procura_commands::Signer;
+use procura_commands::SigningKey;
 use procura_commands::subscriptions::Endpoint;
 use procura_domain::{DateTime, SubscriptionDefinition, SubscriptionKind, web_url};
 use procura_formats::{
@@ -31,7 +31,7 @@ pub(super) struct Packer<'a> {
     pub definition: &'a SubscriptionDefinition,
     pub endpoint: &'a Endpoint,
     pub renderer: Renderer,
-    pub signer: &'a Signer,
+    pub signer: &'a SigningKey,
 }
 
 #[derive(Serialize)]

@@ -123,12 +123,9 @@ impl Run<'_> {
         }
         let (courier, store, tenant) = (self.courier, self.courier.store(), self.turn.tenant.clone());
         let endpoint = courier.with_connection(Endpoint::of(store, &tenant, &definition.id)).await?;
-        let packer = Packer {
-            definition,
-            endpoint: &endpoint,
-            renderer: self.renderer(definition),
-            signer: &courier.signer,
-        };
+        let signer = courier.signer.statement_key().await?;
+        let packer =
+            Packer { definition, endpoint: &endpoint, renderer: self.renderer(definition), signer: &signer };
         let mut rest = events;
         while !rest.is_empty() && Instant::now() < self.deadline {
             let parcel = packer.pack(rest, store.now())?;

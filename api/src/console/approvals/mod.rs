@@ -5,14 +5,17 @@ mod lookalike;
 mod verdict;
 mod warnings;
 
+use std::sync::Arc;
+
 use askama::Template;
+use axum::Extension;
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Redirect, Response};
 use procura_commands::agents::{self, Presence};
 use procura_commands::require;
 use procura_domain::{
-    Approval, ApprovalId, ApprovalStatus, Host, Mode, Permission, Protocol, Purpose, Seconds, ServerMode,
-    Strength, Thing,
+    Approval, ApprovalId, ApprovalStatus, Details, Host, Mode, Permission, Protocol, Purpose, Seconds,
+    ServerMode, Strength, Tenant, Thing,
 };
 use procura_projections::Page;
 
@@ -20,13 +23,15 @@ use self::history::Activity;
 use self::verdict::Knob;
 use self::warnings::Warning;
 use super::form::Form;
+use super::frame::FormLeadsTo;
 use super::shell::Shell;
 use super::text::{Phrases, When, Words};
 use super::{Screen, at, link, newest, paged, render};
 use crate::management::approvals::{self, ApprovalQuery, ApprovalView, AskView, Denying};
+use crate::oauth::consent;
 use crate::passkeys::{self, Challenge, Consent};
 use crate::web::Access::Own;
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes, found};
 
 const RECENT: u32 = 20;
 
@@ -61,6 +66,7 @@ struct CodePage {
 struct ApprovalPage {
     shell: Shell,
     request: ApprovalView,
+    tenant: Arc<Tenant>,
     /// For each capability, what can be tightened.
     knobs: Vec<Vec<Knob>>,
     warnings: Vec<Warning>,
@@ -120,8 +126,21 @@ async fn enter_code(manager: Manager, shell: Shell, Query(query): Query<Approval
     (error.status, render(&CodePage { shell, problem: Some(error.message.sentence()) })).into_response()
 }
 
-async fn page(manager: Manager, shell: Shell) -> Screen {
+/// A request that came from an OAuth client's redirect goes back there once it is decided.
+async fn page(manager: Manager, shell: Shell) -> Reply<Response> {
     let request = approvals::show(manager.clone()).await?.0;
+    let origin = request.details.as_ref().and_then(Details::redirect_origin);
+    let leads_to =
+        origin.and_then(|origin| origin.split(':').next()).map(|scheme| FormLeadsTo(scheme.to_owned()));
+    if leads_to.is_some()
+        && let Some(address) = consent::conclude(&manager, &request.id).await?
+    {
+        return Ok(found(&address));
+    }
+    Ok((leads_to.map(Extension), describe(manager, shell, request).await?).into_response())
+}
+
+async fn describe(manager: Manager, shell: Shell, request: ApprovalView) -> Screen {
     let reading = manager.run(async |unit| {
         let approval = require::<Approval>(&unit, &request.id, Thing::Approval).await?;
         let decider =
@@ -133,7 +152,7 @@ async fn page(manager: Manager, shell: Shell) -> Screen {
     let may_decide = is_open && is_decider && manager.caller.user_id.is_some();
     let links_host = request.purpose == Purpose::Claim
         || (request.mode == Mode::Delegated && request.purpose != Purpose::Escalation);
-    let claims = may_decide && links_host && host.sponsor.is_none();
+    let claims = may_decide && links_host && host.sponsor.is_none() && host.party.is_none();
     let knobs = request.capabilities.iter().map(|ask| verdict::knobs(ask, &tenant)).collect();
     render(&ApprovalPage {
         shell,
@@ -142,19 +161,31 @@ async fn page(manager: Manager, shell: Shell) -> Screen {
         claimed: if claims { history::of_host(&manager, &host.id).await? } else { Vec::new() },
         may_decide,
         may_block: host.status == procura_domain::HostStatus::Pending,
-        proof: proof(&manager, &request).await?,
+        proof: proof(&manager, &request, &tenant).await?,
         minutes_left: Seconds::until(request.expires_at, manager.now()).0.div_ceil(60),
         request,
+        tenant,
     })
 }
 
-async fn proof(manager: &Manager, request: &ApprovalView) -> Reply<Proof> {
+async fn proof(manager: &Manager, request: &ApprovalView, tenant: &Tenant) -> Reply<Proof> {
     let is_enforced = manager.app.rules().mode == ServerMode::Authenticated;
     let has_passkey = match &manager.caller.user_id {
         Some(user) if is_enforced => !passkeys::list(manager, user).await?.is_empty(),
         _ => false,
     };
-    let is_biometric = request.capabilities.iter().any(|ask| ask.strength == Some(Strength::Biometric));
+    let by_role = tenant
+        .agent_roles
+        .values()
+        .filter(|_| request.needs_role)
+        .flat_map(|role| role.scopes.iter().cloned());
+    let is_biometric = request.capabilities.iter().any(|ask| ask.strength == Some(Strength::Biometric))
+        || agents::capability_needing_passkey(
+            tenant,
+            &tenant.asks_for(&by_role.collect()),
+            manager.app.rules().mode,
+        )
+        .is_some();
     let is_stale = is_enforced && manager.caller.require_fresh(manager.now()).is_err();
     Ok(Proof { has_passkey, needs_passkey: is_enforced && is_biometric, is_stale, is_enforced })
 }

@@ -83,7 +83,11 @@ pub fn read(form: &Form, request: &ApprovalView) -> Result<Verdict, Refusal> {
             rules.into_iter().map(|(argument, rule)| (argument.to_owned(), rule.into())).collect();
         only.push(Ask { capability: name.parse()?, terms: Terms { constraints: rules.try_into()?, limits } });
     }
-    Ok(Verdict { only: Some(only), role: None, reason: form.get("reason").map(str::to_owned) })
+    Ok(Verdict {
+        only: Some(only),
+        role: form.get("role").map(str::parse).transpose()?,
+        reason: form.get("reason").map(str::to_owned),
+    })
 }
 
 /// What a passkey's challenge is bound to, so that its answer approves this verdict and no other.

@@ -21,13 +21,19 @@ pub fn about(request: &ApprovalView, host: &Host, tenant: &Tenant) -> Vec<Warnin
     let said = names().chain(&request.reason).chain(&request.binding_message);
     let first_time =
         "Nobody here has approved it before, and anyone can create one. Go on only if you started this.";
+    let unregistered = "Anyone can create one. Go on only if you started this.";
     let disguised =
         "A name mixes alphabets, or the text has hidden characters. This can pass one thing off as another.";
     let is_disguised = names().any(|name| lookalike::mixes_scripts(name))
         || said.flat_map(|text| text.chars()).any(is_deceptive);
     let brand = names().find_map(|name| lookalike::brand(name));
     let found = [
-        ("First request from this app", (!host.is_vetted).then(|| first_time.to_owned())),
+        match host.party {
+            None => ("First request from this app", (!host.is_vetted).then(|| first_time.to_owned())),
+            Some(_) => {
+                ("No admin has registered this app", (!host.is_vetted).then(|| unregistered.to_owned()))
+            }
+        },
         ("Unusually broad request", breadth(&request.capabilities, tenant.capabilities.len())),
         ("The text may be disguised", is_disguised.then(|| disguised.to_owned())),
         (

@@ -1,0 +1,59 @@
+//! The device grant (RFC 8628).
+
+use procura_commands::agents::{self, UserCode};
+use procura_commands::tokens::tickets;
+use procura_domain::{AgentProtocol, Details, GrantType, Seconds, TicketIssue, TicketKind};
+use serde::Serialize;
+
+use super::{ClientGrant, polling};
+use crate::oauth::minting::{SignIn, TokenReply};
+use crate::oauth::{TokenRequest, authorize, clients, consent, offering, resources};
+use crate::web::{Json, Reply};
+
+#[derive(Serialize)]
+pub struct Started {
+    device_code: String,
+    user_code: String,
+    verification_uri: String,
+    verification_uri_complete: String,
+    expires_in: Seconds,
+    interval: Seconds,
+}
+
+pub async fn start(request: TokenRequest) -> Reply<Json<Started>> {
+    request.admit_anonymous()?;
+    let starting = request.run(async |unit| {
+        let tenant = offering(&unit, AgentProtocol::OAuth).await?;
+        let known = clients::authenticate(&unit, &request, &tenant).await?;
+        known.require_grant(GrantType::DeviceCode)?;
+        let scopes = authorize::asked_scopes(&tenant, &known, &request.params)?;
+        let audience = resources::audience(&request, &tenant, &request.params)?;
+        let details = Details::Oauth { redirect_origin: None, audience: audience.clone() };
+        let applicant = consent::applicant(&unit, &request, &tenant, &known, &scopes, details).await?;
+        let asked = agents::admit(&unit, request.app.rules(), applicant).await?;
+        let approval = &asked.awaited()?.request;
+        let details =
+            TicketIssue { scopes, audience, ..polling::ticket_for(TicketKind::DeviceCode, approval) };
+        let user_code = UserCode::of(unit.store().master_key(), &approval.id).to_string();
+        let verification_uri = request.app.addresses().device_page(&request.tenant);
+        Ok(Started {
+            device_code: tickets::issue(&unit, &asked.chain, details, None).await?.reveal().to_owned(),
+            verification_uri_complete: format!("{verification_uri}?code={user_code}"),
+            user_code,
+            verification_uri,
+            expires_in: Seconds::until(approval.expires_at, unit.now()),
+            interval: polling::INTERVAL,
+        })
+    });
+    starting.await.map(Json)
+}
+
+pub async fn grant(request: &TokenRequest) -> Reply<TokenReply> {
+    let granting = request.run(async |unit| {
+        let grant = ClientGrant::open(&unit, request, GrantType::DeviceCode).await?;
+        let ticket = grant.ticket(TicketKind::DeviceCode, "device_code").await?;
+        polling::require_redeemable(&unit, &ticket).await?;
+        grant.first_tokens(&ticket, &SignIn::default()).await
+    });
+    granting.await.map_err(|error| polling::paced(request, request.params.get("device_code"), error))
+}

@@ -1,0 +1,130 @@
+//! Token introspection (RFC 7662). The answer is as current as a decision, and records nothing.
+
+use procura_commands::tokens::{self, tickets};
+use procura_commands::{agents, catalogue};
+use procura_domain::{Chain, DateTime, HostId, Permission, Scopes, Standing, TicketKind};
+use procura_store::Unit;
+use serde::Serialize;
+
+use super::minting::Subject;
+use super::{TokenRequest, clients};
+use crate::identity::{Audiences, Confirmation, read_access_token};
+use crate::web::{Access, Json, Manager, Reply};
+
+#[derive(Serialize)]
+struct Active<'a> {
+    active: bool,
+    iss: String,
+    #[serde(flatten)]
+    subject: Subject<'a>,
+    aud: Audiences,
+    scope: String,
+    token_type: &'static str,
+    iat: i64,
+    exp: i64,
+    jti: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cnf: Option<Confirmation>,
+}
+
+#[derive(Serialize)]
+struct Inactive {
+    active: bool,
+}
+
+/// An access token or a refresh token of ours, live or not.
+struct Found {
+    chain: Chain,
+    standing: Standing,
+    has_ended: bool,
+    token_type: &'static str,
+    id: String,
+    scopes: Scopes,
+    audience: Vec<String>,
+    jkt: Option<String>,
+    at: DateTime,
+    expires_at: DateTime,
+}
+
+/// A client learns only of its own tokens, unless an admin has made it a resource server. Anyone else needs
+/// the permission `usage:check`.
+pub async fn introspect(mut request: TokenRequest) -> Reply<Json<Box<serde_json::value::RawValue>>> {
+    let is_client = clients::is_presented(&request);
+    if !is_client {
+        let (app, access) = (request.app.clone(), Access::All(Permission::UsageCheck));
+        request.context = Manager::admit(&mut request.parts, &app, access).await?.context;
+    }
+    let answering = request.run(async |unit| {
+        let mut only_of: Option<HostId> = None;
+        if is_client {
+            let known = clients::authenticate(&unit, &request, &*catalogue::tenant(&unit).await?).await?;
+            only_of = (!known.client.is_resource_server).then_some(known.id);
+        }
+        let found = find(&unit, &request).await?;
+        let found = found.filter(|found| only_of.as_ref().is_none_or(|host| *host == found.chain.host.id));
+        let answer = match found.as_ref().filter(|found| found.is_active(unit.now())) {
+            Some(found) => serde_json::value::to_raw_value(&found.describe(&request)),
+            None => serde_json::value::to_raw_value(&Inactive { active: false }),
+        };
+        Ok(answer.map_err(procura_store::Error::from)?)
+    });
+    answering.await.map(Json)
+}
+
+async fn find(unit: &Unit, request: &TokenRequest) -> Reply<Option<Found>> {
+    let text = request.params.require("token")?;
+    if let Some(ticket) = tickets::find(unit, TicketKind::RefreshToken, text).await? {
+        let (issue, chain) = (ticket.issue.clone(), agents::chain(unit, &ticket.issue.agent_id).await?);
+        return Ok(Some(Found {
+            standing: agents::standing(unit, &chain).await?,
+            has_ended: ticket.redeemed_at.is_some() || issue.epoch != chain.agent.token_epoch,
+            chain,
+            // Not `Bearer`, so that no resource server takes it for an access token.
+            token_type: "refresh_token",
+            id: issue.id.to_string(),
+            scopes: issue.scopes,
+            audience: vec![format!("{}{}", request.issuer(), super::TOKEN)],
+            jkt: issue.jkt,
+            at: issue.at,
+            expires_at: issue.expires_at,
+        })
+        // Only its own client has any business with it.
+        .filter(|_| clients::is_presented(request)));
+    }
+    let Some(token) = read_access_token(unit, &request.app, text).await? else { return Ok(None) };
+    let chain = agents::chain(unit, &token.agent_id).await?;
+    Ok(Some(Found {
+        standing: tokens::standing(unit, &chain, &token).await?,
+        has_ended: tokens::held(unit, &chain, &token).await?.credential.has_ended,
+        chain,
+        token_type: if token.jkt.is_some() { "DPoP" } else { "Bearer" },
+        id: token.id.to_string(),
+        scopes: token.scopes.clone(),
+        audience: token.audience.clone(),
+        jkt: token.jkt.clone(),
+        at: token.at,
+        expires_at: token.expires_at,
+    }))
+}
+
+impl Found {
+    fn is_active(&self, now: DateTime) -> bool {
+        let is_offered = self.chain.tenant.settings.offers(self.chain.agent.protocol());
+        is_offered && !self.has_ended && now < self.expires_at && self.standing.require_active().is_ok()
+    }
+
+    fn describe(&self, request: &TokenRequest) -> Active<'_> {
+        Active {
+            active: true,
+            iss: request.issuer(),
+            subject: Subject::of(&self.chain),
+            aud: Audiences::of(&self.audience),
+            scope: self.chain.held_scopes(&self.scopes, request.now()).to_string(),
+            token_type: self.token_type,
+            iat: self.at.timestamp(),
+            exp: self.expires_at.timestamp(),
+            jti: self.id.clone(),
+            cnf: Confirmation::of_key(self.jkt.as_ref()),
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! Resource indicators (RFC 8707): whom a token is addressed to.
+
+use procura_domain::Tenant;
+
+use super::{Params, refusal};
+use crate::doors::EXECUTE;
+use crate::identity::is_same_resource;
+use crate::mcp::MCP;
+use crate::web::{Context, Reply};
+
+/// The resources that the request names, in the tenant's own spelling. Without any, the issuer, which every door accepts.
+pub fn audience(context: &Context, tenant: &Tenant, params: &Params) -> Reply<Vec<String>> {
+    let issuer = context.issuer();
+    if params.get("resource").is_none() {
+        return Ok(vec![issuer]);
+    }
+    let own = [format!("{issuer}{MCP}"), format!("{issuer}{EXECUTE}"), issuer];
+    let locations = tenant.capabilities.values().filter_map(|capability| capability.location.as_ref());
+    choose(params, &own.iter().chain(locations).chain(&tenant.sections.oauth.resources).collect::<Vec<_>>())
+}
+
+/// Those that the request names out of what was approved; without any, all of that.
+pub fn narrowed(approved: &[String], params: &Params) -> Reply<Vec<String>> {
+    match params.get("resource") {
+        None => Ok(approved.to_vec()),
+        Some(_) => choose(params, &approved.iter().collect::<Vec<_>>()),
+    }
+}
+
+fn choose(params: &Params, known: &[&String]) -> Reply<Vec<String>> {
+    let mut chosen = Vec::new();
+    for asked in params.all("resource") {
+        let found = known.iter().find(|known| is_same_resource(known, asked));
+        let unknown = || {
+            refusal("invalid_target", format!("{asked:.200} is not a resource that this can be addressed to"))
+        };
+        let found = (*found.ok_or_else(unknown)?).clone();
+        if !chosen.contains(&found) {
+            chosen.push(found);
+        }
+    }
+    Ok(chosen)
+}

@@ -1,0 +1,48 @@
+//! Token revocation (RFC 7009).
+
+use procura_commands::tokens::{self, tickets};
+use procura_commands::{agents, catalogue};
+use procura_domain::{Actor, AgentProtocol, AuthMethod, Chain, HostId, TicketKind};
+use procura_store::Unit;
+
+use super::error::invalid_client;
+use super::{TokenRequest, clients, invalid_grant};
+use crate::identity::read_access_token;
+use crate::web::Reply;
+
+/// A refresh token takes its agent with it. A token that is unknown or has ended is no error.
+pub async fn revoke(request: TokenRequest) -> Reply<()> {
+    let revoking = request.run(async |unit| {
+        let caller = match clients::is_presented(&request) {
+            true => Some(clients::authenticate(&unit, &request, &*catalogue::tenant(&unit).await?).await?.id),
+            false => request.admit_anonymous().map(|()| None)?,
+        };
+        let text = request.params.require("token")?;
+        if let Some(ticket) = tickets::find(&unit, TicketKind::RefreshToken, text).await? {
+            let chain = agents::chain(&unit, &ticket.issue.agent_id).await?;
+            require_holder(&unit, &chain, caller.as_ref())?;
+            agents::revoke(&unit, chain.agent.id(), None).await?;
+        } else if let Some(token) = read_access_token(&unit, &request.app, text).await? {
+            let chain = agents::chain(&unit, &token.agent_id).await?;
+            require_holder(&unit, &chain, caller.as_ref())?;
+            tokens::revoke(&unit, &chain, &token).await?;
+        }
+        Ok(())
+    });
+    revoking.await
+}
+
+/// The agents of protocols that have no clients show only the token.
+fn require_holder(unit: &Unit, chain: &Chain, caller: Option<&HostId>) -> Reply<()> {
+    match caller {
+        Some(client) if *client == chain.host.id => Ok(()),
+        Some(_) => Err(invalid_grant("this token was issued to another client")),
+        None if chain.agent.protocol() == AgentProtocol::OAuth => {
+            Err(invalid_client("the client must authenticate"))
+        }
+        None => {
+            unit.act_as(Actor::agent(chain.agent.id(), AuthMethod::AccessToken));
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! How an agent came in, if not through Agent Auth. Such an agent uses tokens or keys, and is never reactivated.
+
+use std::collections::BTreeSet;
+
+use serde::{Deserialize, Serialize};
+
+use crate::{AgentProtocol, Chain, DateTime, Lifetimes, Mode, Name, Scopes, Seconds};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Admission {
+    pub protocol: AgentProtocol,
+    /// In place of the tenant's, which suit agents that can reactivate themselves.
+    pub lifetimes: Lifetimes,
+    /// As it asked for them.
+    pub scopes: Scopes,
+    /// It asks for nothing by name; whoever approves it chooses a role.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub needs_role: bool,
+    /// Names that find it until it ends, each held by one agent at a time. Never personal data: hash that first.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub aliases: BTreeSet<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub details: Option<Details>,
+}
+
+/// What only the agent's own protocol reads.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Details {
+    /// For the approver: where the code will be sent, and whom the tokens will be addressed to.
+    Oauth { redirect_origin: Option<String>, audience: Vec<String> },
+}
+
+words! {
+    /// Why an agent is suspended.
+    Suspension {
+        Requested = "requested",
+    }
+}
+
+impl Details {
+    /// Where the person's browser goes once they have decided, if anywhere.
+    pub fn redirect_origin(&self) -> Option<&str> {
+        match self {
+            Self::Oauth { redirect_origin, .. } => redirect_origin.as_deref(),
+        }
+    }
+}
+
+impl Admission {
+    pub fn new(protocol: AgentProtocol, lifetimes: Lifetimes, scopes: Scopes) -> Self {
+        Self { protocol, lifetimes, scopes, needs_role: false, aliases: BTreeSet::new(), details: None }
+    }
+}
+
+impl Lifetimes {
+    /// For an agent that asks once, and then lasts `total` unless it idles for `idle`.
+    pub fn lasting(self, idle: Seconds, total: Seconds) -> Self {
+        Self {
+            session_seconds: idle,
+            max_seconds: total,
+            absolute_seconds: total,
+            approval_seconds: self.approval_seconds,
+            pending_seconds: Seconds(self.approval_seconds.0.saturating_add(Seconds::MINUTE.0)),
+        }
+    }
+}
+
+impl Chain {
+    pub fn lifetimes(&self) -> Lifetimes {
+        self.agent.admission.as_ref().map_or(self.tenant.settings.lifetimes, |admission| admission.lifetimes)
+    }
+
+    /// Those of `scopes` that a token may claim. Others check it offline, so a scope counts only if granted whole.
+    pub fn held_scopes(&self, scopes: &Scopes, now: DateTime) -> Scopes {
+        scopes.those(|scope| match self.tenant.capabilities_of(scope) {
+            none if none.is_empty() => self.was_given(scope) && self.tenant.describe_scope(scope).is_some(),
+            capabilities => capabilities.iter().all(|name| self.usable_grant(name, now).is_some()),
+        })
+    }
+
+    /// A scope that allows no capability leaves no grant to go by.
+    fn was_given(&self, scope: &Name) -> bool {
+        let role = self.agent.role.as_ref().and_then(|role| self.tenant.agent_roles.get(role));
+        let is_admins_service = self.host.is_vetted && self.agent.mode() == Mode::Autonomous;
+        role.is_some_and(|role| role.scopes.contains(scope))
+            || self.agent.admission.as_ref().is_some_and(|admission| admission.scopes.contains(scope))
+            || (is_admins_service && self.host.client().is_some_and(|client| client.scopes.contains(scope)))
+    }
+}

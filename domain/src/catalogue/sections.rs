@@ -1,0 +1,55 @@
+//! A tenant's further settings, in sections that are each read, changed and recorded whole.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{OAuthSettings, Refusal, Tenant};
+
+macro_rules! sections {
+    ($($field:ident: $variant:ident($settings:ty) = $word:literal,)+) => {
+        words! { SectionName { $($variant = $word,)+ } }
+
+        #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+        #[serde(default)]
+        pub struct Sections {
+            $(pub $field: $settings,)+
+        }
+
+        #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+        #[serde(tag = "name", content = "settings")]
+        pub enum Section {
+            $(#[serde(rename = $word)] #[schema(rename = $word)] $variant(Box<$settings>),)+
+        }
+
+        impl Section {
+            pub fn name(&self) -> SectionName {
+                match self {
+                    $(Self::$variant(_) => SectionName::$variant,)+
+                }
+            }
+        }
+
+        impl Sections {
+            pub fn get(&self, name: SectionName) -> Section {
+                match name {
+                    $(SectionName::$variant => Section::$variant(Box::new(self.$field.clone())),)+
+                }
+            }
+
+            pub(super) fn set(&mut self, section: Section) {
+                match section {
+                    $(Section::$variant(settings) => self.$field = *settings,)+
+                }
+            }
+
+            /// Runs after every change to the catalogue, so no section is left naming what has gone.
+            pub(super) fn validate(&self, tenant: &Tenant) -> Result<(), Refusal> {
+                $(self.$field.validate(tenant).map_err(|problem| Refusal::invalid(format!("{}: {problem}", $word)))?;)+
+                Ok(())
+            }
+        }
+    };
+}
+
+sections! {
+    oauth: OAuth(OAuthSettings) = "oauth",
+}

@@ -1,0 +1,9 @@
+//! Access tokens, what is traded for them, and the keys that sign them.
+
+mod access;
+mod key_ring;
+mod ticket;
+
+pub use access::*;
+pub use key_ring::*;
+pub use ticket::*;
