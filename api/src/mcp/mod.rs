@@ -25,18 +25,18 @@ pub fn routes(routes: &mut Routes) {
     routes.under_each_issuer(Protocol::Mcp, |routes| _ = routes.any(MCP, AgentSide, endpoint));
 }
 
-async fn endpoint(context: Context, presented: Reply<Presentation>, request: Request) -> Response {
-    let has_credential = request.headers().contains_key(header::AUTHORIZATION);
-    let answer = answer(&context, presented, request).await;
-    answer.unwrap_or_else(|error| refusal::respond(&context, error, has_credential))
-}
-
-async fn answer(context: &Context, presented: Reply<Presentation>, request: Request) -> Reply<Response> {
+async fn endpoint(context: Context, presented: Reply<Presentation>, request: Request) -> Reply<Response> {
     let tenant = context.catalogue().await?;
-    if tenant.settings.disabled_protocols.contains(&AgentProtocol::Mcp) {
+    if !tenant.settings.offers(AgentProtocol::Mcp) {
         return Err(ApiError::no_such_route());
     }
-    let exchange = Exchange::new(context.clone(), tenant, presented?);
+    let has_credential = request.headers().contains_key(header::AUTHORIZATION);
+    let answering =
+        async { answer(Exchange::new(context.clone(), tenant.clone(), presented?), request).await };
+    Ok(answering.await.unwrap_or_else(|error| refusal::respond(&context, &tenant, error, has_credential)))
+}
+
+async fn answer(exchange: Exchange, request: Request) -> Reply<Response> {
     let response = match within_limits(request).await {
         Ok(request) => Ok(transport(exchange.clone()).handle(request).await.into_response()),
         Err(error) => Err(error),

@@ -1,10 +1,12 @@
 //! The 401 that sends an MCP client to the authorization server.
 
-use axum::http::{StatusCode, header};
+use axum::http::StatusCode;
+use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{IntoResponse, Response};
-use procura_domain::Denial;
+use procura_domain::{Denial, Tenant};
 
 use super::MCP;
+use crate::oauth::resource_metadata_url;
 use crate::web::{ApiError, Context};
 
 /// Elsewhere these are 403s, but an MCP client asks for new access only after a 401.
@@ -18,22 +20,31 @@ const AGENT_IS_NOT_ACTIVE: [Denial; 7] = [
     Denial::HostRevoked,
 ];
 
+/// A suspended agent keeps its 403, since new access would not help it.
 pub fn is_about_the_caller(error: &ApiError) -> bool {
+    needs_new_access(error) || error.code == ApiError::from(Denial::AgentSuspended).code
+}
+
+fn needs_new_access(error: &ApiError) -> bool {
     error.status == StatusCode::UNAUTHORIZED
         || AGENT_IS_NOT_ACTIVE.into_iter().any(|denial| ApiError::from(denial).code == error.code)
 }
 
-pub fn respond(context: &Context, mut error: ApiError, has_credential: bool) -> Response {
-    if !is_about_the_caller(&error) {
+pub fn respond(context: &Context, tenant: &Tenant, mut error: ApiError, has_credential: bool) -> Response {
+    // Clients retry with a nonce only if that is the one challenge.
+    if !needs_new_access(&error) || error.code == "use_dpop_nonce" {
         return error.into_response();
     }
     error.status = StatusCode::UNAUTHORIZED;
-    let (base, issuer) = (context.app.addresses().base(), context.issuer());
-    let path = issuer.strip_prefix(base).unwrap_or_default();
+    let mut response = error.into_response();
+    let metadata = resource_metadata_url(context.app.addresses(), tenant);
+    let metadata = metadata.map(|url| format!(r#" resource_metadata="{url}{MCP}""#));
     // RFC 6750 gives no error code to a request that had no credential.
-    let cause = if has_credential { r#", error="invalid_token""# } else { "" };
-    let challenge = format!(
-        r#"Bearer resource_metadata="{base}/.well-known/oauth-protected-resource{path}{MCP}"{cause}"#
-    );
-    ([(header::WWW_AUTHENTICATE, challenge)], error).into_response()
+    let cause = has_credential.then(|| r#" error="invalid_token""#.to_owned());
+    let mut challenge = format!("Bearer{}", metadata.into_iter().chain(cause).collect::<Vec<_>>().join(","));
+    if let Some(of_dpop) = response.headers().get(WWW_AUTHENTICATE).and_then(|value| value.to_str().ok()) {
+        challenge = format!("{challenge}, {of_dpop}");
+    }
+    response.headers_mut().extend(challenge.parse().ok().map(|value| (WWW_AUTHENTICATE, value)));
+    response
 }

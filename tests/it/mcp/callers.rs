@@ -1,3 +1,7 @@
+use procura_commands::agents;
+use procura_domain::{Protocol, Suspension, TenantId};
+use procura_store::Origin;
+
 use super::*;
 
 fn messages() -> [Value; 7] {
@@ -13,11 +17,15 @@ fn messages() -> [Value; 7] {
 }
 
 async fn assert_challenged(api: &Api, token: Option<&str>, code: &str) {
+    let metadata =
+        api.issuer().replace(&api.base, &format!("{}/.well-known/oauth-protected-resource", api.base));
+    let challenge = format!(r#"Bearer resource_metadata="{metadata}/mcp""#);
     let posts = messages().map(|message| post(api).body(message.to_string()));
     let others =
         [post(api).body("{"), api.at_issuer(Method::GET, "/mcp"), api.at_issuer(Method::DELETE, "/mcp")];
     for request in posts.into_iter().chain(others) {
-        send(token.iter().fold(request, RequestBuilder::bearer_auth)).await.refused(401, code);
+        let reply = send(token.iter().fold(request, RequestBuilder::bearer_auth)).await.refused(401, code);
+        assert!(reply.header("www-authenticate").starts_with(&challenge), "{reply:?}");
     }
 }
 
@@ -86,4 +94,16 @@ async fn a_jwt_and_its_dpop_proof_serve_exactly_one_request() {
         send(request()).await.refused(401, "invalid_jwt");
     }
     assert_eq!(server.event_types("type=usage.allowed").await.len(), 1);
+}
+
+#[tokio::test]
+async fn a_suspended_agent_is_refused_without_being_sent_for_new_access() {
+    let server = TestServer::bank().await;
+    let agent = server.autonomous(json!(["echo"])).await;
+    let id = agent.id.parse().unwrap();
+    let suspend = async |unit| agents::suspend(&unit, &id, Suspension::Requested, None).await;
+    server.store().transact(&TenantId::main(), &Origin::system(Protocol::Shell), suspend).await.unwrap();
+    for message in messages() {
+        rpc(&server, &agent.token(json!({})), &message).await.refused(403, "agent_suspended");
+    }
 }

@@ -14,7 +14,24 @@ async fn it_keeps_no_session_and_answers_under_a_public_name() {
     assert_eq!(result["capabilities"], json!({ "tools": {} }));
     assert_eq!(send(server.at_issuer(Method::GET, "/mcp").bearer_auth(token().await)).await.status, 405);
     let from_a_page = request().header("origin", "https://other.example").bearer_auth(token().await);
-    send(from_a_page).await.refused(403, "cross_origin_request");
+    assert_eq!(send(from_a_page).await.status, 200);
+}
+
+#[tokio::test]
+async fn in_local_mode_another_sites_page_or_name_is_refused() {
+    let server = TestServer::bank().await;
+    let key = key_of(&server, &server.autonomous(json!(["echo"])).await).await;
+    let request = || post(&server).bearer_auth(&key).body(initialize().to_string());
+    send(request().header("origin", "https://other.example")).await.refused(403, "cross_origin_request");
+    send(request().header("host", "other.example")).await.refused(403, "local_mode");
+}
+
+#[tokio::test]
+async fn without_oauth_the_challenge_names_no_metadata() {
+    let config = BANK.replace("[tenants.acme]", "[tenants.acme]\ndisabled_protocols = [\"oauth\"]");
+    let server = TestServer::start(&config, &[]).await;
+    let reply = send(post(&server.in_tenant("acme")).body(initialize().to_string())).await;
+    assert_eq!((reply.status, reply.header("www-authenticate")), (401, "Bearer"));
 }
 
 #[tokio::test]
