@@ -17,7 +17,7 @@ export const PASSWORD = "correct horse battery";
  * @param {unknown} body
  * @returns {Promise<any>}
  */
-async function ask(route, body) {
+export async function ask(route, body) {
   const headers = { "content-type": "application/json" };
   return (await fetch(`${stage}${route}`, { method: "POST", headers, body: JSON.stringify(body) })).json();
 }

@@ -7,6 +7,7 @@ mod console;
 mod doors;
 mod lifecycle;
 mod mcp;
+mod oauth_clients;
 mod people;
 mod proof;
 mod replay;

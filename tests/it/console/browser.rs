@@ -30,28 +30,13 @@ async fn execute(
     Json(agent.execute(&capability, arguments).await.json.get("error").cloned().unwrap_or(json!("allowed")))
 }
 
-async fn advance(State(stage): State<Stage>, Json(seconds): Json<u32>) -> Json<()> {
-    stage.api.advance(seconds);
-    Json(())
-}
-
 async fn run(server: &TestServer, script: &str) {
     let stage = Router::new()
         .route("/agents", post(register))
         .route("/agents/{id}/{capability}", post(execute))
-        .route("/clock", post(advance))
         .with_state(Stage { api: server.api.clone(), agents: Arc::default() });
     let bootstrap = format!("{}/console/bootstrap#{}", server.base, server.bootstrap_token().await);
-    let mut node = tokio::process::Command::new("node");
-    node.arg(format!("{}/tests/browser/{script}", env!("CARGO_MANIFEST_DIR")))
-        .args([mock(stage).await, bootstrap])
-        .envs(
-            ["HOME", "XDG_CONFIG_HOME", "XDG_CACHE_HOME"]
-                .map(|name| (name, server.installation.folder.path())),
-        )
-        .kill_on_drop(true);
-    let output = node.output().await.expect("node is not on PATH");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    server.run_script(&format!("browser/{script}"), stage, &bootstrap).await;
 }
 
 #[tokio::test]

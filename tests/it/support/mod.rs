@@ -4,6 +4,7 @@ mod agent;
 mod http;
 mod people;
 mod process;
+mod script;
 mod server;
 
 use std::time::Duration;
