@@ -30,7 +30,7 @@ function signJwt(key, typ, claims, lifetime) {
 }
 
 /** @param {string} url @param {RequestInit} [request] @returns {Promise<unknown>} */
-async function fetchJson(url, request) {
+export async function fetchJson(url, request) {
   const reply = await fetch(url, { ...request, redirect: "error", signal: AbortSignal.timeout(30_000) });
   if (!reply.ok) throw new Error(`${url} answered ${reply.status}: ${await reply.text()}`);
   return reply.json();

@@ -2,12 +2,12 @@ import pg from "pg";
 
 import { requiredVariable } from "./options.mjs";
 
-/** @param {string} url @param {string} sql */
-async function query(url, sql) {
+/** @param {string} url @param {string} sql @param {string[]} [values] */
+async function query(url, sql, values) {
   const client = new pg.Client(url);
   await client.connect();
   try {
-    return (await client.query({ text: sql, rowMode: "array" })).rows[0]?.[0];
+    return (await client.query({ text: sql, values, rowMode: "array" })).rows[0]?.[0];
   } finally {
     await client.end();
   }
@@ -35,7 +35,7 @@ export async function bytesOnDisk(url) {
   return Number(await query(url, "SELECT pg_database_size(current_database())"));
 }
 
-/** @param {string} url */
-export async function recordedCalls(url) {
-  return Number(await query(url, "SELECT count(*) FROM events WHERE event_type = 'usage.allowed'"));
+/** @param {string} url @param {string} type */
+export async function recordedEvents(url, type) {
+  return Number(await query(url, "SELECT count(*) FROM events WHERE event_type = $1", [type]));
 }

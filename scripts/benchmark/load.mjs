@@ -1,5 +1,5 @@
 // A closed-loop load generator. It shares the machine with the server, so it writes ready-made bytes
-// to bare sockets and reads no more of a reply than its status and length.
+// to bare sockets and does not parse the replies.
 import { connect } from "node:net";
 
 const REPLY_TIMEOUT_MS = 30_000;
@@ -63,10 +63,11 @@ function driveConnection(port, next, record) {
 }
 
 /**
- * @param {{ port: number, requests: Buffer[], connections: number, seconds: number }} load
+ * @param {{ port: number, requests: Buffer[], connections: number, seconds: number, isRight?: (reply: string) => boolean }} load
+ *   a reply succeeds if it is a 200 that `isRight`
  * @returns {Promise<Run>}
  */
-export async function runLoad({ port, requests, connections, seconds }) {
+export async function runLoad({ port, requests, connections, seconds, isRight = () => true }) {
   const latencies = new Float64Array(requests.length);
   let sent = 0;
   let succeeded = 0;
@@ -79,7 +80,7 @@ export async function runLoad({ port, requests, connections, seconds }) {
   const next = () => (sent < requests.length && performance.now() < end ? requests[sent++] : undefined);
   /** @param {string} reply @param {number} milliseconds */
   const record = (reply, milliseconds) => {
-    if (reply.startsWith("HTTP/1.1 200")) latencies[succeeded++] = milliseconds;
+    if (reply.startsWith("HTTP/1.1 200") && isRight(reply)) latencies[succeeded++] = milliseconds;
     else firstFailure ??= `${reply.slice(9, 12)} ${reply.slice(reply.indexOf("\r\n\r\n") + 4).slice(0, 300)}`;
   };
   await Promise.all(Array.from({ length: connections }, () => driveConnection(port, next, record)));

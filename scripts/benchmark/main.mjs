@@ -2,8 +2,10 @@
 import { measureHistory } from "./history.mjs";
 import { measurePeer } from "./measure-peer.mjs";
 import { measureProcura } from "./measure-procura.mjs";
+import { measurePeerTokens, measureProcuraTokens } from "./measure-tokens.mjs";
 import { readOptions } from "./options.mjs";
 import { missedTargets, printResults } from "./report.mjs";
+import { missedTokenTargets, printTokenResults } from "./token-report.mjs";
 
 const options = readOptions();
 
@@ -16,7 +18,21 @@ async function measureCalls() {
   return missedTargets(results);
 }
 
-for (const miss of await (options.history ? measureHistory(options) : measureCalls())) {
+async function measureTokens() {
+  const results = {
+    peer: options.measuresPeer ? await measurePeerTokens(options) : undefined,
+    procura: options.measuresProcura ? await measureProcuraTokens(options) : undefined,
+  };
+  printTokenResults(results);
+  return missedTokenTargets(results);
+}
+
+async function measureParts() {
+  const missed = options.measuresCalls ? await measureCalls() : [];
+  return options.measuresTokens ? [...missed, ...(await measureTokens())] : missed;
+}
+
+for (const miss of await (options.history ? measureHistory(options) : measureParts())) {
   console.log(`FAILED: ${miss}`);
   process.exitCode = 1;
 }

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
-import { bytesOnDisk, createDatabase, recordedCalls } from "./database.mjs";
+import { bytesOnDisk, createDatabase, recordedEvents } from "./database.mjs";
 import { REPOSITORY, requiredVariable } from "./options.mjs";
 import { withServer } from "./server.mjs";
 import { prepareWorkload } from "./workload.mjs";
@@ -54,7 +54,7 @@ export async function measureProcura({ binary, seconds }) {
       catchUpSeconds,
       bytesPerCall,
       acknowledged: warmup.succeeded + main.succeeded + busyAgent.succeeded,
-      recorded: await recordedCalls(databaseUrl),
+      recorded: await recordedEvents(databaseUrl, "usage.allowed"),
       peakMegabytes: server.peakMegabytes(),
     };
   });

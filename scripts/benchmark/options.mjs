@@ -7,7 +7,9 @@ export const USAGE = `Usage: scripts/bench [options]
 
   --binary FILE        measure this program instead of building one (or set PROCURA_BENCH_BINARY)
   --seconds N          length of each measured run, 1 to 120 (default 10)
-  --peer-warmup N      seconds of load before the official server is measured, 0 to 120 (default 30)
+  --peer-warmup N      seconds of load before the official server is measured, 0 to 120 (default 30);
+                       for tokens, both servers get this much, up to 10
+  --part calls|tokens  measure only signed calls, or only OAuth token issuance and introspection
   --only peer|procura  measure one server; there is then no ratio to check
   --history N          instead, measure queries, export, verify and rebuild on a log of N events (100000 to 10000000)
 
@@ -28,10 +30,12 @@ export function readOptions() {
       "peer-warmup": { type: "string", default: "30" },
       history: { type: "string" },
       only: { type: "string" },
+      part: { type: "string" },
       help: { type: "boolean", short: "h" },
     },
   });
   if (![undefined, "peer", "procura"].includes(values.only)) throw new Error("--only must be peer or procura");
+  if (![undefined, "calls", "tokens"].includes(values.part)) throw new Error("--part must be calls or tokens");
   const history = Number(values.history ?? 0);
   if (values.history !== undefined && !(history >= 1e5 && history <= 1e7)) {
     throw new Error("--history must be from 100000 to 10000000");
@@ -45,6 +49,8 @@ export function readOptions() {
     seconds: seconds("seconds", values.seconds, 1),
     peerWarmup: seconds("peer-warmup", values["peer-warmup"], 0),
     history,
+    measuresCalls: values.part !== "tokens",
+    measuresTokens: values.part !== "calls",
     measuresPeer: values.only !== "procura",
     measuresProcura: values.only !== "peer",
   };

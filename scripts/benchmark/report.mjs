@@ -14,20 +14,31 @@ const MOST_MEGABYTES = 100;
  */
 
 /** @param {string} label @param {string} value */
-const printLine = (label, value) => console.log(`  ${label.padEnd(26)}${value}`);
+export const printLine = (label, value) => console.log(`  ${label.padEnd(26)}${value}`);
 
 /** @param {string} label @param {Run} run */
-function printRun(label, run) {
+export function printRun(label, run) {
   const latency = `p50 ${run.p50.toFixed(1)} ms, p99 ${run.p99.toFixed(1)} ms`;
   const generator = `load generator ${Math.round(run.generatorCores * 100)}% of a core`;
-  const cutShort = run.ranOutOfRequests ? " (ended early: every signed call was spent)" : "";
+  const cutShort = run.ranOutOfRequests ? " (ended early: every prepared call was spent)" : "";
   printLine(label, `${Math.round(run.rate)} calls/s, ${latency}, ${generator}${cutShort}`);
+}
+
+export function printMachine() {
+  console.log(`${availableParallelism()} cores (${cpus()[0]?.model}), shared by server, services and load`);
+}
+
+/** @param {Record<string, Run | undefined>} runs */
+export function failures(runs) {
+  return Object.entries(runs).flatMap(([name, run]) =>
+    run?.failed ? [`${name}: ${run.failed} calls failed, the first with ${run.firstFailure}`] : [],
+  );
 }
 
 /** @param {Results} results */
 export function printResults({ peer, procura }) {
   console.log(`\nSigned execute on ${CONNECTIONS} connections, fsync on`);
-  console.log(`${availableParallelism()} cores (${cpus()[0]?.model}), shared by server, services and load`);
+  printMachine();
   if (peer) {
     console.log("\nOfficial Agent Auth server (keeps no record of calls)");
     printRun(`${AGENTS} agents`, peer.main);
@@ -53,9 +64,7 @@ export function missedTargets({ peer, procura }) {
     Procura: procura?.main,
     "Procura's busy agent": procura?.busyAgent,
   };
-  const missed = Object.entries(runs).flatMap(([name, run]) =>
-    run?.failed ? [`${name}: ${run.failed} calls failed, the first with ${run.firstFailure}`] : [],
-  );
+  const missed = failures(runs);
   if (!procura) return missed;
   if (procura.recorded !== procura.acknowledged) missed.push("the log does not match the acknowledged calls");
   // Negated, so that a figure that could not be measured is a miss.
