@@ -8,6 +8,7 @@ mod doors;
 mod lifecycle;
 mod mcp;
 mod oauth_clients;
+mod oauth;
 mod people;
 mod proof;
 mod replay;

@@ -2,6 +2,7 @@
 
 mod agent;
 mod http;
+mod oauth;
 mod people;
 mod process;
 mod script;
@@ -11,6 +12,7 @@ use std::time::Duration;
 
 pub use agent::*;
 pub use http::*;
+pub use oauth::*;
 pub use people::*;
 pub use process::*;
 pub use serde_json::{Value, json};
