@@ -1,6 +1,7 @@
 //! Procura's HTTP interface. Handlers parse, authenticate, send commands and render replies; the rules are elsewhere.
 
 mod agent_auth;
+mod aid;
 mod app;
 mod console;
 mod doors;
@@ -24,6 +25,7 @@ fn routes() -> web::Routes {
     health::routes(&mut routes);
     agent_auth::routes(&mut routes);
     oauth::routes(&mut routes);
+    aid::routes(&mut routes);
     doors::routes(&mut routes);
     mcp::routes(&mut routes);
     management::routes(&mut routes);

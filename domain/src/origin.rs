@@ -36,6 +36,7 @@ words! {
     Protocol {
         AgentAuth = "agent_auth",
         OAuth = "oauth",
+        Aid = "aid",
         Gateway = "gateway",
         Mcp = "mcp",
         Management = "management",

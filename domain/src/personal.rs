@@ -15,6 +15,9 @@ pub struct Personal {
     pub name: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub email: Option<Email>,
+    /// The address that an agent gives itself.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub address: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reason: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -48,6 +51,7 @@ impl Personal {
     pub fn validate(&self) -> Result<(), Refusal> {
         let fields = [
             ("name", &self.name, Self::MAX_NAME_CHARS),
+            ("address", &self.address, Self::MAX_NAME_CHARS),
             ("reason", &self.reason, Self::MAX_TEXT_CHARS),
             ("binding_message", &self.binding_message, Self::MAX_NAME_CHARS),
             ("user_agent", &self.user_agent, Self::MAX_TEXT_CHARS),

@@ -27,6 +27,14 @@ pub enum Command {
         #[command(flatten)]
         as_of: AsOf,
     },
+    /// Refuse an agent everywhere until it is resumed.
+    Suspend {
+        id: AgentId,
+        #[command(flatten)]
+        reason: Reason,
+    },
+    /// Give a suspended agent its access back.
+    Resume { id: AgentId },
     /// Revoke an agent for good.
     Revoke {
         id: AgentId,
@@ -66,6 +74,10 @@ impl Command {
             Self::Show { id, as_of } => {
                 show(client, client.get(&format!("/agents/{id}")).query(&as_of)).await
             }
+            Self::Suspend { id, reason } => {
+                show(client, client.post(&format!("/agents/{id}/suspend")).json(&reason)).await
+            }
+            Self::Resume { id } => show(client, client.post(&format!("/agents/{id}/resume"))).await,
             Self::Revoke { id, reason } => {
                 show(client, client.post(&format!("/agents/{id}/revoke")).json(&reason)).await
             }

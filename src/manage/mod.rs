@@ -15,7 +15,9 @@ mod import;
 pub mod input;
 mod keys;
 mod members;
+mod oauth_clients;
 pub mod output;
+mod signing_keys;
 mod subscriptions;
 mod tenants;
 mod users;
@@ -55,7 +57,11 @@ pub enum ManageCommand {
     Keys(Group<keys::Command>),
     /// The machines and programs that agents run under.
     Hosts(Group<hosts::Command>),
-    /// Inspect and revoke agents.
+    /// OAuth clients that an admin registers. They are listed and revoked as hosts.
+    Clients(Group<oauth_clients::Command>),
+    /// The keys that sign every tenant's tokens.
+    SigningKeys(Group<signing_keys::Command>),
+    /// Inspect, suspend and revoke agents.
     Agents(Group<agents::Command>),
     /// Inspect and revoke single grants.
     Grants(Group<agents::Grants>),
@@ -108,6 +114,8 @@ impl ManageCommand {
             Self::Members(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Keys(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Hosts(Group { command, client }) => command.run(&client.connect()?).await,
+            Self::Clients(Group { command, client }) => command.run(&client.connect()?).await,
+            Self::SigningKeys(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Agents(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Grants(Group { command, client }) => command.run(&client.connect()?).await,
             Self::Approvals(Group { command, client }) => command.run(&client.connect()?).await,

@@ -64,6 +64,12 @@ pub fn record(item: &Value, columns: Columns) -> String {
     aligned(columns.split(' ').filter_map(|column| Some(vec![column.to_owned(), cell(item, column)?])))
 }
 
+/// A line for each field of one of the item's objects, whatever they are.
+pub fn fields(item: &Value, object: &str) -> String {
+    let fields = item.get(object).and_then(Value::as_object).into_iter().flatten();
+    aligned(fields.map(|(name, value)| vec![printable(name), printable(&words(value))]))
+}
+
 /// A record, then a table of one of its lists.
 pub fn record_with_table(item: &Value, columns: Columns, list: &str, list_columns: Columns) -> String {
     let table = table(elements(item, list), list_columns);

@@ -1,10 +1,10 @@
 use anyhow::{Context, Result, bail};
-use procura_domain::TenantId;
+use procura_domain::{SectionName, TenantId};
 use serde_json::{Map, Value, json};
 
 use super::Client;
 use super::input::{Confirm, Reason};
-use super::output::Columns;
+use super::output::{Columns, fields};
 
 const TENANT: Columns = "slug name issuer stopped";
 const SETTINGS: Columns = "slug name issuer stopped settings.description settings.open_capabilities \
@@ -30,6 +30,13 @@ pub enum Command {
         #[arg(required = true, value_name = "KEY=VALUE")]
         settings: Vec<String>,
     },
+    /// Show one section of the tenant's settings, such as oauth, or change it.
+    Section {
+        name: SectionName,
+        /// Such as access_token_seconds=600, written as for `set`.
+        #[arg(value_name = "KEY=VALUE")]
+        settings: Vec<String>,
+    },
     /// Emergency stop: revoke every agent of the tenant, and admit no new one.
     Stop {
         #[command(flatten)]
@@ -52,6 +59,15 @@ impl Command {
             }
             Self::Set { settings } => {
                 client.show(client.patch("/settings").json(&patch(&settings)?), SETTINGS).await
+            }
+            Self::Section { name, settings } => {
+                let path = format!("/settings/{name}");
+                let request = if settings.is_empty() {
+                    client.get(&path)
+                } else {
+                    client.patch(&path).json(&patch(&settings)?)
+                };
+                client.print(&client.json(request).await?, |section| fields(section, "settings"))
             }
             Self::Stop { reason, confirm } => {
                 let (tenant, server) = (client.tenant(), client.addresses().base());

@@ -74,6 +74,17 @@ impl Store {
         Ok(take.fetch_optional(self.pool()).await?)
     }
 
+    /// When any replica first asked about `name`. That is remembered for at least `kept`.
+    pub async fn first_seen(&self, tenant: &TenantId, name: &str, kept: Seconds) -> Result<DateTime> {
+        let note = sqlx::query_scalar(
+            "INSERT INTO vault VALUES ($1, '', $2)
+             ON CONFLICT (name) DO UPDATE SET expires_at = vault.expires_at RETURNING expires_at",
+        );
+        let note = note.bind(scoped(tenant, name)).bind(kept.after(self.now()));
+        let until: DateTime = note.fetch_one(self.pool()).await?;
+        Ok(until - chrono::TimeDelta::seconds(kept.0.into()))
+    }
+
     /// `until` tells this turn from a later one, which is left alone.
     pub async fn end_turn(&self, tenant: &TenantId, name: &str, until: DateTime) -> Result<()> {
         let end = sqlx::query("DELETE FROM vault WHERE name = $1 AND expires_at = $2");

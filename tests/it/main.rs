@@ -2,6 +2,7 @@
 #![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
 mod agent_auth;
+mod aid;
 mod cli;
 mod console;
 mod doors;

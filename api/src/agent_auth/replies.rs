@@ -166,7 +166,7 @@ async fn grants(unit: &Unit, chain: &Chain, status: AgentStatus) -> Reply<Vec<Gr
     Ok(replies)
 }
 
-async fn denial_reason(unit: &Unit, approval: &ApprovalId) -> Reply<Option<String>> {
+pub async fn denial_reason(unit: &Unit, approval: &ApprovalId) -> Reply<Option<String>> {
     let history = unit
         .store()
         .history::<Approval>(unit.tenant(), [approval], i64::MAX, PersonalParts::Included)

@@ -16,11 +16,11 @@ use crate::management::Reason;
 use crate::management::agents::{self, AgentQuery, AgentView, AsOf};
 use crate::management::audit::AuditQuery;
 use crate::management::hosts::{self, HostQuery, HostView};
-use crate::web::Access::Own;
+use crate::web::Access::{All, Own};
 use crate::web::{Body, ListQuery, Manager, Query, Reply, Routes};
 
 pub fn routes(routes: &mut Routes) {
-    use Permission::{AgentRead, AgentRevoke, HostRead, HostRevoke};
+    use Permission::{AgentRead, AgentRevoke, ApprovalDecide, HostRead, HostRevoke};
     routes.get(&at("/agents"), Own(AgentRead), list);
     routes.get(&at("/agents/{id}"), Own(AgentRead), show);
     routes.post(&at("/agents/{id}/revoke"), Own(AgentRevoke), async |manager: Manager, form: Form| {
@@ -34,6 +34,14 @@ pub fn routes(routes: &mut Routes) {
             agents::revoke_grant(manager.clone()).await.map(|agent| after_revoking(&manager, &agent, &form))
         },
     );
+    routes.post(&at("/agents/{id}/suspend"), Own(AgentRevoke), async |manager: Manager| {
+        let agent = agents::suspend(manager.clone(), Body(Reason::default())).await?;
+        Reply::Ok(Notice::Suspended.at(&manager, &format!("/agents/{}", agent.id)))
+    });
+    routes.post(&at("/agents/{id}/resume"), All(ApprovalDecide), async |manager: Manager| {
+        let agent = agents::resume(manager.clone()).await?;
+        Reply::Ok(Notice::AgentResumed.at(&manager, &format!("/agents/{}", agent.id)))
+    });
     routes.get(&at("/apps"), Own(HostRead), apps);
     routes.post(&at("/apps/{id}/revoke"), Own(HostRevoke), async |manager: Manager, form: Form| {
         hosts::revoke(manager.clone(), Body(form.parse()?))
@@ -61,6 +69,7 @@ struct AgentPage {
     people: People,
     events: Option<Page<Event>>,
     may_revoke: bool,
+    may_resume: bool,
 }
 
 #[derive(Template)]
@@ -116,7 +125,16 @@ async fn show(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen 
         false => None,
     };
     let may_revoke = !agent.status.is_final() && may(Permission::AgentRevoke);
-    render(&AgentPage { shell, people: People::of(&manager, ids).await?, events, may_revoke, agent })
+    let may_resume =
+        agent.status == AgentStatus::Suspended && shell.may_over(Permission::ApprovalDecide, &None);
+    render(&AgentPage {
+        shell,
+        people: People::of(&manager, ids).await?,
+        events,
+        may_revoke,
+        may_resume,
+        agent,
+    })
 }
 
 async fn apps(manager: Manager, shell: Shell, query: Query<HostQuery>, list: Query<ListQuery>) -> Screen {

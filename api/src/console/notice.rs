@@ -11,6 +11,8 @@ use crate::web::Context;
 pub enum Notice {
     Saved,
     Revoked,
+    Suspended,
+    AgentResumed,
     Removed,
     Linked,
     Unlinked,
@@ -40,6 +42,8 @@ impl Notice {
         match self {
             Self::Saved => "Saved.",
             Self::Revoked => "Revoked. No further use is allowed.",
+            Self::Suspended => "Suspended. No use is allowed until it is resumed.",
+            Self::AgentResumed => "Resumed. The agent has its access back.",
             Self::Removed => "Removed.",
             Self::Linked => "Linked. You can sign in with it from now on.",
             Self::Unlinked => "Unlinked. The agents that acted for its user are revoked.",

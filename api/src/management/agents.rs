@@ -1,7 +1,7 @@
 use procura_commands::agents;
 use procura_domain::{
     Agent, AgentId, AgentProtocol, AgentStatus, CapabilityName, Cause, DateTime, Host, HostId, Mode, Name,
-    Permission, Refusal, Request, Standing, Thing, UserId,
+    Permission, Refusal, Request, Standing, Suspension, Thing, UserId,
 };
 use procura_projections::{AgentAt, Filter, HeldCapability, Moment, Page, Reads};
 use procura_store::Unit;
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::{Reason, at};
-use crate::web::Access::Own;
+use crate::web::Access::{All, Own};
 use crate::web::{ApiError, Body, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes};
 
 pub fn routes(routes: &mut Routes) {
@@ -30,6 +30,13 @@ pub fn routes(routes: &mut Routes) {
         .summary("Revoke an agent for good"))
     .body::<Reason>()
     .reply::<AgentView>();
+    (routes.post(&at("/agents/{id}/suspend"), Own(Permission::AgentRevoke), suspend))
+        .summary("Refuse an agent everywhere until it is resumed")
+        .body::<Reason>()
+        .reply::<AgentView>();
+    (routes.post(&at("/agents/{id}/resume"), All(Permission::ApprovalDecide), resume))
+        .summary("Give a suspended agent its access back")
+        .reply::<AgentView>();
     (routes.delete(&at("/agents/{id}/grants/{name}"), Own(Permission::AgentRevoke), revoke_grant))
         .summary("Take one capability from an agent")
         .reply::<AgentView>();
@@ -122,6 +129,25 @@ pub async fn revoke(manager: Manager, Body(Reason { reason }): Body<Reason>) -> 
         current(&unit, &id).await
     });
     view(&manager, revoking.await?, manager.now()).await
+}
+
+pub async fn suspend(manager: Manager, Body(Reason { reason }): Body<Reason>) -> Reply<Json<AgentView>> {
+    let suspending = manager.run(async |unit| {
+        let id = revocable(&manager, &unit).await?;
+        agents::suspend(&unit, &id, Suspension::Requested, reason.as_deref()).await?;
+        current(&unit, &id).await
+    });
+    view(&manager, suspending.await?, manager.now()).await
+}
+
+pub async fn resume(manager: Manager) -> Reply<Json<AgentView>> {
+    manager.require_deliberate().await?;
+    let id = manager.parameter("id", Thing::Agent)?;
+    let resuming = manager.run(async |unit| {
+        agents::resume(&unit, &id).await?;
+        current(&unit, &id).await
+    });
+    view(&manager, resuming.await?, manager.now()).await
 }
 
 pub async fn revoke_grant(manager: Manager) -> Reply<Json<AgentView>> {

@@ -48,6 +48,8 @@ pub struct ApprovalView {
     pub purpose: Purpose,
     pub agent_id: AgentId,
     pub agent_name: Option<String>,
+    /// The address that an AID agent gives itself.
+    pub agent_address: Option<String>,
     pub host_id: HostId,
     pub host_name: Option<String>,
     pub protocol: AgentProtocol,
@@ -240,6 +242,7 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
             purpose: request.purpose,
             agent_id: request.agent_id.clone(),
             agent_name: agents.of(&request.agent_id).name,
+            agent_address: agents.of(&request.agent_id).address,
             host_id: request.host_id.clone(),
             host_name: hosts.of(&request.host_id).name,
             protocol: agent.protocol(),

@@ -8,8 +8,12 @@ use serde::Serialize;
 
 use super::minting::Subject;
 use super::{TokenRequest, clients};
+use crate::aid::introspection::{Fields, Reason};
 use crate::identity::{Audiences, Confirmation, read_access_token};
 use crate::web::{Access, Json, Manager, Reply};
+
+/// Not `Bearer`, so that no resource server takes it for an access token.
+const REFRESH_TOKEN: &str = "refresh_token";
 
 #[derive(Serialize)]
 struct Active<'a> {
@@ -25,11 +29,15 @@ struct Active<'a> {
     jti: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     cnf: Option<Confirmation>,
+    #[serde(flatten)]
+    aid: Option<Fields>,
 }
 
 #[derive(Serialize)]
 struct Inactive {
     active: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    reason: Option<Reason>,
 }
 
 /// An access token or a refresh token of ours, live or not.
@@ -62,9 +70,15 @@ pub async fn introspect(mut request: TokenRequest) -> Reply<Json<Box<serde_json:
         }
         let found = find(&unit, &request).await?;
         let found = found.filter(|found| only_of.as_ref().is_none_or(|host| *host == found.chain.host.id));
-        let answer = match found.as_ref().filter(|found| found.is_active(unit.now())) {
-            Some(found) => serde_json::value::to_raw_value(&found.describe(&request)),
-            None => serde_json::value::to_raw_value(&Inactive { active: false }),
+        let inactive = |reason| serde_json::value::to_raw_value(&Inactive { active: false, reason });
+        let answer = match found {
+            None => inactive((!is_client).then_some(Reason::InvalidToken)),
+            // Only its own client has any business with a refresh token.
+            Some(found) if !is_client && found.token_type == REFRESH_TOKEN => inactive(None),
+            Some(found) if found.is_active(unit.now()) => serde_json::value::to_raw_value(
+                &found.describe(&request, Fields::of(&unit, &found.chain).await?),
+            ),
+            Some(found) => inactive(Reason::of(&found.chain, found.expires_at, unit.now())),
         };
         Ok(answer.map_err(procura_store::Error::from)?)
     });
@@ -79,17 +93,14 @@ async fn find(unit: &Unit, request: &TokenRequest) -> Reply<Option<Found>> {
             standing: agents::standing(unit, &chain).await?,
             has_ended: ticket.redeemed_at.is_some() || issue.epoch != chain.agent.token_epoch,
             chain,
-            // Not `Bearer`, so that no resource server takes it for an access token.
-            token_type: "refresh_token",
+            token_type: REFRESH_TOKEN,
             id: issue.id.to_string(),
             scopes: issue.scopes,
             audience: vec![format!("{}{}", request.issuer(), super::TOKEN)],
             jkt: issue.jkt,
             at: issue.at,
             expires_at: issue.expires_at,
-        })
-        // Only its own client has any business with it.
-        .filter(|_| clients::is_presented(request)));
+        }));
     }
     let Some(token) = read_access_token(unit, &request.app, text).await? else { return Ok(None) };
     let chain = agents::chain(unit, &token.agent_id).await?;
@@ -113,7 +124,7 @@ impl Found {
         is_offered && !self.has_ended && now < self.expires_at && self.standing.require_active().is_ok()
     }
 
-    fn describe(&self, request: &TokenRequest) -> Active<'_> {
+    fn describe(&self, request: &TokenRequest, aid: Option<Fields>) -> Active<'_> {
         Active {
             active: true,
             iss: request.issuer(),
@@ -125,6 +136,7 @@ impl Found {
             exp: self.expires_at.timestamp(),
             jti: self.id.clone(),
             cnf: Confirmation::of_key(self.jkt.as_ref()),
+            aid,
         }
     }
 }

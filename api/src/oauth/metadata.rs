@@ -12,6 +12,7 @@ use serde::Serialize;
 use super::{
     AUTHORIZE, DEVICE_AUTHORIZATION, INTROSPECT, JWKS, PAR, REGISTER, REVOKE, TOKEN, USERINFO, grants,
 };
+use crate::aid;
 use crate::identity::ACCEPTED_ALGORITHMS;
 use crate::mcp::MCP;
 use crate::web::Access::Public;
@@ -64,6 +65,8 @@ struct Server {
     dpop_signing_alg_values_supported: &'static [&'static str],
     subject_types_supported: &'static [&'static str],
     id_token_signing_alg_values_supported: &'static [SigningAlgorithm],
+    #[serde(skip_serializing_if = "Option::is_none")]
+    aid_grant: Option<aid::Metadata>,
     #[serde(flatten)]
     for_clients: Option<ForClients>,
 }
@@ -114,6 +117,7 @@ async fn server(context: Context) -> Reply<impl IntoResponse> {
         dpop_signing_alg_values_supported: ACCEPTED_ALGORITHMS,
         subject_types_supported: &["public"],
         id_token_signing_alg_values_supported: SigningAlgorithm::ALL,
+        aid_grant: aid::Metadata::of(&tenant, &issuer),
         for_clients: has_clients.then(|| ForClients {
             authorization_endpoint: at(AUTHORIZE),
             pushed_authorization_request_endpoint: at(PAR),

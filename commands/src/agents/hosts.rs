@@ -39,6 +39,26 @@ pub async fn pre_register(unit: &Unit, host: &PreRegistration) -> Result<(Arc<Ho
     Ok((set_defaults(unit, &id, &host.default_capabilities).await?, token))
 }
 
+/// A host that nobody can sign for, forgotten after `unused` unless it has been approved.
+pub async fn register_keyless(unit: &Unit, name: Option<&str>, unused: Seconds) -> Result<HostId> {
+    let (id, at) = (new_id::<HostId>(), unit.now());
+    let command = HostCommand::Register {
+        id: id.clone(),
+        key: None,
+        enrolment: None,
+        at,
+        abandon_at: unused.after(at),
+    };
+    unit.execute_with::<Host>(&id, command, Personal::named(name)).await?;
+    Ok(id)
+}
+
+/// An admin vouches for the host, whose agents then get `defaults` without approval.
+pub async fn vet(unit: &Unit, id: &HostId, defaults: &BTreeSet<CapabilityName>) -> Result<Arc<Host>> {
+    unit.execute::<Host>(id, HostCommand::Activate { vetted: true }).await?;
+    set_defaults(unit, id, defaults).await
+}
+
 pub async fn enrol(unit: &Unit, token: &str, key: HostKey) -> Result<Arc<Host>> {
     let id: HostId =
         unit.owner(&Host::enrolment_key(&digest(token))).await?.ok_or(Refusal::Unauthenticated)?;

@@ -32,6 +32,5 @@ pub async fn pre_register_client(unit: &Unit, id: &HostId, client: Client, name:
     let acts_alone = client.grant_types.contains(&procura_domain::GrantType::ClientCredentials);
     let defaults = if acts_alone { tenant.capabilities_in(&client.scopes) } else { Default::default() };
     identify(unit, id, Party::Client(client), Some(name), Seconds(0)).await?;
-    unit.execute::<Host>(id, HostCommand::Activate { vetted: true }).await?;
-    hosts::set_defaults(unit, id, &defaults).await
+    hosts::vet(unit, id, &defaults).await
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AgentProtocol, Chain, DateTime, Lifetimes, Mode, Name, Scopes, Seconds};
+use crate::{AgentProtocol, AidIdentity, Chain, DateTime, Lifetimes, Mode, Name, Scopes, Seconds};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Admission {
@@ -28,7 +28,11 @@ pub struct Admission {
 #[serde(rename_all = "snake_case")]
 pub enum Details {
     /// For the approver: where the code will be sent, and whom the tokens will be addressed to.
-    Oauth { redirect_origin: Option<String>, audience: Vec<String> },
+    Oauth {
+        redirect_origin: Option<String>,
+        audience: Vec<String>,
+    },
+    Aid(AidIdentity),
 }
 
 words! {
@@ -43,6 +47,7 @@ impl Details {
     pub fn redirect_origin(&self) -> Option<&str> {
         match self {
             Self::Oauth { redirect_origin, .. } => redirect_origin.as_deref(),
+            Self::Aid(_) => None,
         }
     }
 }

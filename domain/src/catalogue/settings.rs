@@ -8,6 +8,7 @@ words! {
     /// A protocol that agents speak, which a tenant can turn off.
     AgentProtocol {
         AgentAuth = "agent_auth",
+        Aid = "aid",
         Mcp = "mcp",
         OAuth = "oauth",
     }

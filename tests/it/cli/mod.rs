@@ -5,6 +5,7 @@ mod approvals;
 mod catalogue;
 mod export;
 mod import;
+mod oauth;
 mod output;
 mod people;
 mod replay;

@@ -65,6 +65,8 @@ fn only_these_routes_are_open_without_a_permission_or_a_credential() {
         "/.well-known/openid-configuration",
         "/.well-known/openid-configuration/t/{tenant}",
         "/.well-known/ssf-configuration",
+        "//agent_registrations/request",
+        "/agent_registrations/request",
         "/api/search",
         "/asyncapi.json",
         "/healthz",

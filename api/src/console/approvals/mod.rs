@@ -27,6 +27,7 @@ use super::frame::FormLeadsTo;
 use super::shell::Shell;
 use super::text::{Phrases, When, Words};
 use super::{Screen, at, link, newest, paged, render};
+use crate::aid;
 use crate::management::approvals::{self, ApprovalQuery, ApprovalView, AskView, Denying};
 use crate::oauth::consent;
 use crate::passkeys::{self, Challenge, Consent};
@@ -37,7 +38,11 @@ const RECENT: u32 = 20;
 
 pub fn routes(routes: &mut Routes) {
     let (read, decide) = (Own(Permission::ApprovalRead), Own(Permission::ApprovalDecide));
-    routes.under_each_issuer(Protocol::Console, |routes| _ = routes.get("/device", read, enter_code));
+    routes.under_each_issuer(Protocol::Console, |routes| {
+        for path in ["/device", aid::AUTHORIZE] {
+            routes.get(path, read, enter_code);
+        }
+    });
     routes.get(&at("/approvals"), read, inbox);
     routes.get(&at("/approvals/{id}"), read, page);
     routes.post(&at("/approvals/{id}/challenge"), decide, challenge);
@@ -74,6 +79,8 @@ struct ApprovalPage {
     claimed: Vec<Activity>,
     may_decide: bool,
     may_block: bool,
+    /// An admitted agent already has the AID address that this one gives.
+    is_address_in_use: bool,
     proof: Proof,
     minutes_left: u32,
 }
@@ -115,7 +122,7 @@ async fn inbox(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen
 
 async fn enter_code(manager: Manager, shell: Shell, Query(query): Query<ApprovalQuery>) -> Response {
     let Some(code) = query.code else { return render(&CodePage { shell, problem: None }).into_response() };
-    let error = match approvals::by_code(&manager, &code).await {
+    let error = match aid::approval_by_code(&manager, &code).await {
         Ok(id) => return to_page(&manager, &id).into_response(),
         Err(error) if error.status == StatusCode::NOT_FOUND => {
             error.saying("no request is waiting under this code; it may have expired")
@@ -145,9 +152,13 @@ async fn describe(manager: Manager, shell: Shell, request: ApprovalView) -> Scre
         let approval = require::<Approval>(&unit, &request.id, Thing::Approval).await?;
         let decider =
             agents::require_decider(&unit, &manager.caller, &approval, Permission::ApprovalDecide).await;
-        Ok((unit.state::<Host>(&request.host_id).await?, decider.is_ok()))
+        let is_address_in_use = match &request.details {
+            Some(Details::Aid(identity)) => aid::is_address_in_use(&unit, identity).await?,
+            _ => false,
+        };
+        Ok((unit.state::<Host>(&request.host_id).await?, decider.is_ok(), is_address_in_use))
     });
-    let ((host, is_decider), tenant) = (reading.await?, manager.catalogue().await?);
+    let ((host, is_decider, is_address_in_use), tenant) = (reading.await?, manager.catalogue().await?);
     let is_open = request.status == ApprovalStatus::Pending;
     let may_decide = is_open && is_decider && manager.caller.user_id.is_some();
     let links_host = request.purpose == Purpose::Claim
@@ -160,6 +171,7 @@ async fn describe(manager: Manager, shell: Shell, request: ApprovalView) -> Scre
         warnings: if is_open { warnings::about(&request, &host, &tenant) } else { Vec::new() },
         claimed: if claims { history::of_host(&manager, &host.id).await? } else { Vec::new() },
         may_decide,
+        is_address_in_use,
         may_block: host.status == procura_domain::HostStatus::Pending,
         proof: proof(&manager, &request, &tenant).await?,
         minutes_left: Seconds::until(request.expires_at, manager.now()).0.div_ceil(60),

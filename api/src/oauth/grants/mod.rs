@@ -17,6 +17,7 @@ use procura_store::Unit;
 use super::clients::{self, KnownClient};
 use super::minting::{self, SignIn, TokenReply};
 use super::{TokenRequest, invalid_grant, refusal, resources};
+use crate::aid;
 use crate::web::{ApiError, Json, Reply};
 
 /// The grants that work at a tenant's token endpoint.
@@ -25,11 +26,15 @@ pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
     if tenant.settings.offers(AgentProtocol::OAuth) {
         grants.extend(GrantType::ALL.iter().map(|grant| grant.as_str()));
     }
+    grants.extend(tenant.settings.offers(AgentProtocol::Aid).then_some(aid::grant::NAME));
     grants
 }
 
 pub async fn token(request: TokenRequest) -> Reply<Response> {
     let name = request.params.require("grant_type")?;
+    if name == aid::grant::NAME {
+        return Ok(aid::grant::grant(request).await?.into_response());
+    }
     let reply = match name.parse().map_err(|_| unsupported(name))? {
         GrantType::AuthorizationCode => authorization_code::grant(&request).await,
         GrantType::ClientCredentials => client_credentials::grant(&request).await,
