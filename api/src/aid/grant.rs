@@ -28,6 +28,8 @@ pub struct Granted {
 struct Claims<'a> {
     #[serde(flatten)]
     subject: Subject<'a>,
+    /// AID's verifier for APIs takes no token without it.
+    token_type: &'static str,
     agent_address: &'a str,
     agent_role: Option<&'a Name>,
 }
@@ -74,6 +76,7 @@ async fn exchange(unit: &Unit, request: &TokenRequest) -> Reply<Granted> {
     unit.act_as(Actor::agent(chain.agent.id(), AuthMethod::SignedJwt));
     let claims = Claims {
         subject: Subject::of(&chain),
+        token_type: "agent",
         agent_address: &address,
         agent_role: chain.agent.role.as_ref(),
     };

@@ -20,7 +20,7 @@ pub async fn authorize(context: Context, uri: Uri, headers: HeaderMap) -> Reply<
     let is_browser =
         headers.get(header::ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(b"text/html"));
     // Until the client and its redirect URI are known to belong together, an error is shown here.
-    let error = match redirect(&context, uri.query().unwrap_or_default()).await.map_err(translate) {
+    let error = match redirect(&context, uri.query().unwrap_or_default(), is_browser).await.map_err(translate) {
         Ok(location) => return Ok(found(&location)),
         Err(error) if error.code == "invalid_client" => refusal(error.code, error.message),
         Err(error) => error,
@@ -28,7 +28,7 @@ pub async fn authorize(context: Context, uri: Uri, headers: HeaderMap) -> Reply<
     if is_browser { Ok(console::refusal_page(&error, &context.origin.request_id)) } else { Err(error) }
 }
 
-async fn redirect(context: &Context, query: &str) -> Reply<String> {
+async fn redirect(context: &Context, query: &str, is_browser: bool) -> Reply<String> {
     context.admit_anonymous()?;
     let params = Params::from_form(query.as_bytes())?;
     let checking = context.run(async |unit| {
@@ -46,8 +46,12 @@ async fn redirect(context: &Context, query: &str) -> Reply<String> {
             true => Err(ApiError::invalid("this client must push its requests")),
             false => read(context, &tenant, &known, &params, &callback),
         };
-        request
-            .map_or_else(|error| callback.refused(context, error), |request| request.consent_address(context))
+        match request {
+            Ok(request) => request.consent_address(context),
+            // Anyone can register an address, and a link to us must not lead people straight to it (RFC 9700, 4.11.2).
+            Err(error) if is_browser && !known.host.is_vetted && !callback.is_on_loopback() => Err(error),
+            Err(error) => callback.refused(context, error),
+        }
     });
     checking.await.map_err(|error| if error.is_replay() { spent() } else { error })
 }

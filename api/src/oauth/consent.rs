@@ -4,7 +4,7 @@ use procura_commands::agents::{self, Applicant, Petition};
 use procura_commands::tokens::tickets;
 use procura_domain::{
     Admission, Agent, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalStatus, DateTime, Details,
-    GrantType, Mode, Personal, Scopes, Seconds, Tenant, TicketIssue, TicketKind, UserId,
+    GrantType, Mode, Personal, Scopes, Seconds, Tenant, TicketIssue, TicketKind, UserId, is_loopback,
 };
 use procura_store::{Error, Unit};
 use serde::{Deserialize, Serialize};
@@ -53,6 +53,10 @@ impl Callback {
     pub fn refused(&self, context: &Context, error: ApiError) -> Reply<String> {
         let error = translate(error);
         self.address(context, &[("error", error.code), ("error_description", &description(&error))])
+    }
+
+    pub(super) fn is_on_loopback(&self) -> bool {
+        Url::parse(&self.uri).is_ok_and(|url| url.scheme() == "http" && is_loopback(&url))
     }
 
     fn address(&self, context: &Context, outcome: &[(&str, &str)]) -> Reply<String> {

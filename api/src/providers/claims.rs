@@ -35,15 +35,18 @@ impl Provider {
         };
         let subject = text_at(&claims, &paths.subject)
             .ok_or_else(|| self.fault(format_args!("its answer has no subject at {}", paths.subject)))?;
-        // OpenID providers may keep all but the subject for userinfo.
+        // OpenID providers may keep the address for userinfo, or only whether it is verified.
+        let has_email = text_at(&claims, &paths.email).is_some();
         if let (Source::IdToken, Some(url)) = (source, &endpoints.userinfo_endpoint)
-            && text_at(&claims, &paths.email).is_none()
+            && !(has_email && find(&claims, &paths.email_verified).is_some())
         {
-            let more = self.userinfo(url, &issued.tokens).await?;
-            if more.get("sub") != claims.get("sub") {
-                return Err(self.fault("its userinfo is about someone other than its ID token"));
+            match self.userinfo(url, &issued.tokens).await {
+                Ok(more) if more.get("sub") == claims.get("sub") => claims = more,
+                Ok(_) => return Err(self.fault("its userinfo is about someone other than its ID token")),
+                // The address stays unverified, which matters only to a new account.
+                Err(_) if has_email => {}
+                Err(error) => return Err(error),
             }
-            claims = more;
         }
         let is_verified =
             find(&claims, &paths.email_verified).is_some_and(|flag| flag == true || flag == "true");

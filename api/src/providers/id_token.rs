@@ -56,7 +56,7 @@ impl Provider {
             attempt.started_at.timestamp() as f64 - f64::from(MAX_LOGIN_AGE.0) - SKEW_SECONDS;
         Some(if token.iss != self.issuer() {
             "is from another issuer"
-        } else if !token.aud.contains(client) || token.azp.as_ref().is_some_and(|party| party != client) {
+        } else if !token.aud.contains(client) || token.azp.as_deref().unwrap_or(token.aud.only()) != client {
             "is for another client"
         } else if token.exp + SKEW_SECONDS <= now {
             "has expired"

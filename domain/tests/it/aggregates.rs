@@ -1,12 +1,8 @@
-use cqrs_es::test::{AggregateTestExecutor, TestFramework};
+use cqrs_es::test::AggregateTestExecutor;
 use procura_domain::*;
 use serde_json::json;
 
 use crate::examples::*;
-
-fn given<A: Entity>(events: Vec<A::Event>) -> AggregateTestExecutor<A> {
-    TestFramework::<A>::with(()).given(events)
-}
 
 fn active() -> AggregateTestExecutor<Agent> {
     given(active_agent(Terms::default()))

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use cqrs_es::Aggregate;
+use cqrs_es::test::{AggregateTestExecutor, TestFramework};
 use procura_domain::*;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
@@ -13,6 +14,10 @@ pub fn at(seconds: u32) -> DateTime {
 
 pub fn parsed<T: DeserializeOwned>(value: Value) -> T {
     serde_json::from_value(value).unwrap()
+}
+
+pub fn given<A: Entity>(events: Vec<A::Event>) -> AggregateTestExecutor<A> {
+    TestFramework::<A>::with(()).given(events)
 }
 
 pub fn replay<A: Aggregate>(events: Vec<A::Event>) -> A {

@@ -5,6 +5,7 @@ mod aggregates;
 mod decision;
 mod examples;
 mod terms;
+mod tokens;
 
 use proptest::test_runner::{Config, RngSeed};
 

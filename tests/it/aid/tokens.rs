@@ -25,6 +25,7 @@ async fn each_signature_form_gets_an_rs256_token_that_verifies_from_the_jwks() {
             (text(&claims["sub"]), text(&claims["agent_role"])),
             (format!("agent:{id}"), "reader".into())
         );
+        assert_eq!(claims["token_type"], "agent");
         call(&server, &token, "echo").await.ok();
     }
     assert_eq!(server.event_types(&format!("agent_id={id}&type=token.issued")).await.len(), 3);

@@ -122,6 +122,28 @@ async fn a_bad_request_goes_back_to_the_client_only_at_an_address_that_it_regist
 }
 
 #[tokio::test]
+async fn a_bad_request_leads_a_browser_straight_back_only_to_loopback_or_an_admin_s_client() {
+    let server = TestServer::bank().await;
+    let (hosted, app) = ("https://app.example/back", "app://open/back");
+    let described = json!({ "client_name": "App", "redirect_uris": [CALLBACK, hosted, app] });
+    let stranger_s = server.oauth_client(described.clone()).await;
+    let admin_s = OAuthClient::of(&server, server.post("/clients", described).await.ok());
+    let follow = async |client: &OAuthClient, uri: &str| {
+        let address = client.authorize_url(json!({ "redirect_uri": uri, "response_type": "token" }));
+        let link = server.at_base(reqwest::Method::GET, address.strip_prefix(&server.base).unwrap());
+        send(link.header("accept", "text/html")).await
+    };
+    for uri in [hosted, app] {
+        let page = follow(&stranger_s, uri).await.saying("must be code");
+        assert_eq!((page.status, page.header("location")), (400, ""));
+    }
+    for (client, uri) in [(&stranger_s, CALLBACK), (&admin_s, hosted)] {
+        let reply = follow(client, uri).await;
+        assert!(reply.header("location").starts_with(&format!("{uri}?error=unsupported_response_type")));
+    }
+}
+
+#[tokio::test]
 async fn a_denial_goes_back_once_and_a_reload_asks_once() {
     let (server, client) = bank_with_client().await;
     let address = client.authorize_url(json!({ "scope": "openid bank.read" }));

@@ -66,6 +66,7 @@ async fn each_flaw_in_an_id_token_is_refused() {
         (json!({ "iss": "https://other.example" }), "from another issuer"),
         (json!({ "aud": "other" }), "for another client"),
         (json!({ "aud": ["procura", "other"], "azp": "other" }), "for another client"),
+        (json!({ "aud": ["procura", "other"] }), "for another client"),
         (json!({ "exp": now - 100 }), "has expired"),
         (json!({ "exp": null }), "lacks a required claim"),
         (json!({ "iat": now + 1000 }), "from the future"),
@@ -87,6 +88,21 @@ async fn each_flaw_in_an_id_token_is_refused() {
     provider.script().token_reply = json!({ "id_token": null });
     assert_refused(browser.sign_in().await, 502, "ID token is missing");
     assert!(!whole_log(&server).await.contains("user.created"));
+}
+
+#[tokio::test]
+async fn userinfo_says_whether_an_address_is_verified_when_the_id_token_does_not() {
+    let (provider, server) = with_openid(NEW_ACCOUNTS).await;
+    provider.script().id_token = json!({ "email_verified": null, "aud": ["procura", "api"], "azp": "procura" });
+    let without_userinfo = json!({ "access_token": "for-another-api" });
+    provider.script().token_reply = without_userinfo.clone();
+    assert_refused(Browser::of(&server).sign_in().await, 403, "needs a verified e-mail address");
+
+    provider.script().token_reply = json!({});
+    let me = Browser::signed_in(&server).await.me().await;
+    assert_eq!(me["email"], "ada@example.com");
+    provider.script().token_reply = without_userinfo;
+    assert_eq!(Browser::signed_in(&server).await.me().await["id"], me["id"]);
 }
 
 #[tokio::test]
