@@ -58,7 +58,11 @@ impl AnyEvent {
     /// The one capability that the event concerns, if there is one.
     pub fn capability(&self) -> Option<&CapabilityName> {
         match self {
-            Self::Meter(MeterEvent::Allowed { capability, .. } | MeterEvent::Denied { capability, .. })
+            Self::Meter(
+                MeterEvent::Allowed { capability, .. }
+                | MeterEvent::Previewed { capability, .. }
+                | MeterEvent::Denied { capability, .. },
+            )
             | Self::Tenant(TenantEvent::CapabilityRemoved { capability })
             | Self::Agent(
                 AgentEvent::GrantRequested { capability, .. }

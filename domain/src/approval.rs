@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::entity::only_if;
 use crate::{
-    About, Actor, AgentId, ApprovalId, Ask, CapabilityName, DateTime, Entity, HostId, Mode, Refusal, Thing,
-    UniqueKey, UserId,
+    About, Actor, AgentId, ApprovalId, Ask, CapabilityName, Challenge, DateTime, Entity, HostId,
+    MAX_WRONG_CODES, Mode, Refusal, Thing, UniqueKey, UserId,
 };
 
 words! {
@@ -17,6 +17,8 @@ words! {
         Reactivation = "reactivation",
         /// A person takes over the host of an autonomous agent.
         Claim = "claim",
+        /// A person agrees to one act. Several can wait at once, for the same capability too.
+        Consent = "consent",
     }
 }
 
@@ -29,6 +31,8 @@ words! {
         DeviceCode = "device_code",
         /// We tell them, in their inbox and by mail.
         Notification = "notification",
+        /// We mail them a code, which they tell the agent.
+        MailedCode = "mailed_code",
     }
 }
 
@@ -74,12 +78,16 @@ pub struct Approval {
     pub status: ApprovalStatus,
     pub decided_by: Option<Actor>,
     pub approved: Vec<CapabilityName>,
+    #[serde(default)]
+    pub challenge: Option<Challenge>,
 }
 
 pub enum ApprovalCommand {
     Request(Box<ApprovalRequest>),
     Approve { capabilities: Vec<CapabilityName>, by: Actor, now: DateTime },
     Deny { by: Actor, now: DateTime },
+    Challenge { addressee: Option<String> },
+    Answer { is_right: bool, by: String, now: DateTime },
     Expire { now: DateTime },
     Withdraw,
 }
@@ -92,6 +100,9 @@ events! {
         "approval.denied" => Denied { by: Actor },
         "approval.expired" => Expired,
         "approval.withdrawn" => Withdrawn,
+        "user_code.minted" => CodeMinted { addressee: Option<String> },
+        "user_code.confirmed" => CodeConfirmed { by: String },
+        "user_code.refused" => CodeRefused,
     }
 }
 
@@ -168,6 +179,19 @@ impl Approval {
                 self.require_open(now)?;
                 vec![Event::Denied { by }]
             }
+            Do::Challenge { addressee } => {
+                only_if(is_pending && self.challenge.is_none(), Event::CodeMinted { addressee })
+            }
+            Do::Answer { is_right, by, now } => {
+                self.require_open(now)?;
+                let challenge =
+                    self.challenge.as_ref().ok_or_else(|| Refusal::invalid("this request has no code"))?;
+                match is_right {
+                    true => vec![Event::CodeConfirmed { by }],
+                    false if challenge.wrong + 1 < MAX_WRONG_CODES => vec![Event::CodeRefused],
+                    false => vec![Event::CodeRefused, Event::Expired],
+                }
+            }
             Do::Expire { now } => only_if(is_pending && self.request.expires_at <= now, Event::Expired),
             Do::Withdraw => only_if(is_pending, Event::Withdrawn),
         })
@@ -183,6 +207,11 @@ impl Approval {
             ApprovalEvent::Denied { by } => {
                 (self.status, self.decided_by) = (ApprovalStatus::Denied, Some(by))
             }
+            ApprovalEvent::CodeMinted { addressee } => {
+                self.challenge = Some(Challenge { addressee, ..Challenge::default() })
+            }
+            ApprovalEvent::CodeConfirmed { by } => self.challenge.get_or_insert_default().met_by = Some(by),
+            ApprovalEvent::CodeRefused => self.challenge.get_or_insert_default().wrong += 1,
             ApprovalEvent::Expired => self.status = ApprovalStatus::Expired,
             ApprovalEvent::Withdrawn => self.status = ApprovalStatus::Withdrawn,
         }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{About, Entity, Erasure, FactId, Refusal};
+use crate::{About, CredentialId, Entity, Erasure, FactId, Refusal, SignUpKind, TaskId};
 
 words! {
     ExportFormat {
@@ -33,6 +33,19 @@ events! {
         /// Both are verifier keys in signed-note form.
         "audit.key_rotated" => KeyRotated { retired: String, key: String },
         "personal.erased" => Erased { erasure: Erasure },
+        "registration.created" => SignedUp {
+            of: About,
+            registration_type: SignUpKind,
+            /// Of the provider that vouched for its user.
+            issuer: Option<String>,
+            /// The URL of the terms that it accepted.
+            terms: Option<String>,
+        },
+        "registration.expired" => SignUpExpired { of: About },
+        "registration.revoked" => SignUpRevoked { of: About, issuer: String },
+        "assertion.issued" => AssertionIssued { of: About, id: CredentialId },
+        "claim.confirmed" => ClaimConfirmed { of: About },
+        "task.completed" => TaskCompleted { of: About, task_id: Option<TaskId> },
     }
 }
 
@@ -61,8 +74,21 @@ impl Fact {
 
     fn evolve(&mut self, event: FactEvent) {
         self.is_recorded = true;
-        if let FactEvent::Erased { erasure } = event {
-            self.about = erasure.about();
+        self.about = event.about();
+    }
+}
+
+impl FactEvent {
+    pub fn about(&self) -> About {
+        match self {
+            Self::Exported { .. } | Self::KeyRotated { .. } => About::default(),
+            Self::Erased { erasure } => erasure.about(),
+            Self::SignedUp { of, .. }
+            | Self::SignUpExpired { of }
+            | Self::SignUpRevoked { of, .. }
+            | Self::AssertionIssued { of, .. }
+            | Self::ClaimConfirmed { of }
+            | Self::TaskCompleted { of, .. } => of.clone(),
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::entity::only_if;
 use crate::key::RETIRED_KEYS_KEPT;
 use crate::{
     About, CapabilityName, Cause, Client, DateTime, Denial, Entity, HostId, KeySource, Party, Refusal,
-    Sponsor, Thing, UniqueKey, UserId,
+    Sponsor, Terms, Thing, UniqueKey, UserId,
 };
 
 words! {
@@ -57,6 +57,9 @@ pub struct Host {
     /// Set for a host that many people share.
     #[serde(default)]
     pub party: Option<Party>,
+    /// Terms on its agents' grants. Its agents share the limits; the constraints bind what no person approved.
+    #[serde(default)]
+    pub policies: BTreeMap<CapabilityName, Terms>,
 }
 
 pub enum HostCommand {
@@ -78,6 +81,7 @@ pub enum HostCommand {
     Link(Sponsor),
     Unlink,
     SetDefaults(BTreeMap<CapabilityName, u32>),
+    SetPolicies(BTreeMap<CapabilityName, Terms>),
     RotateKey(HostKey),
     Reject,
     Revoke(Cause),
@@ -99,6 +103,7 @@ events! {
         "host.linked" => Linked { sponsor: Sponsor },
         "host.unlinked" => Unlinked,
         "host.defaults_changed" => DefaultsChanged { capabilities: BTreeMap<CapabilityName, u32> },
+        "host.policies_changed" => PoliciesChanged { policies: BTreeMap<CapabilityName, Terms> },
         "host.key_rotated" => KeyRotated { key: HostKey },
         "host.rejected" => Rejected,
         "host.revoked" => Revoked { cause: Cause },
@@ -151,7 +156,10 @@ impl Host {
     }
 
     pub fn client(&self) -> Option<&Client> {
-        self.party.as_ref().map(|Party::Client(client)| client)
+        match &self.party {
+            Some(Party::Client(client)) => Some(client),
+            _ => None,
+        }
     }
 
     /// What an OAuth client calls itself.
@@ -203,6 +211,10 @@ impl Host {
             Do::SetDefaults(capabilities) => {
                 only_if(capabilities != self.default_capabilities, Event::DefaultsChanged { capabilities })
             }
+            Do::SetPolicies(policies) => {
+                policies.values().try_for_each(Terms::validate)?;
+                only_if(policies != self.policies, Event::PoliciesChanged { policies })
+            }
             Do::RotateKey(key) => {
                 let is_inline = |key: &HostKey| matches!(key.source, KeySource::Inline(_));
                 let keeps_mode =
@@ -226,9 +238,11 @@ impl Host {
             HostEvent::Unlinked => {
                 // The defaults were that user's consent; the next user starts without it.
                 self.default_capabilities.clear();
+                self.policies.clear();
                 (self.sponsor, self.unlinks) = (None, self.unlinks + 1);
             }
             HostEvent::DefaultsChanged { capabilities } => self.default_capabilities = capabilities,
+            HostEvent::PoliciesChanged { policies } => self.policies = policies,
             HostEvent::KeyRotated { key } => {
                 self.retired_thumbprints.splice(..0, self.key.replace(key).map(|old| old.thumbprint));
                 self.retired_thumbprints.truncate(RETIRED_KEYS_KEPT);

@@ -37,6 +37,7 @@ words! {
         AgentAuth = "agent_auth",
         OAuth = "oauth",
         Aid = "aid",
+        AuthMd = "auth_md",
         Gateway = "gateway",
         Mcp = "mcp",
         Management = "management",

@@ -12,6 +12,8 @@ use crate::{HostId, Scopes, is_loopback};
 #[serde(rename_all = "snake_case")]
 pub enum Party {
     Client(Client),
+    /// Stands in for the host of an agent that signed itself up.
+    SignUp,
 }
 
 words! {

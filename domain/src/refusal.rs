@@ -41,6 +41,10 @@ pub enum Refusal {
     FreshSignInRequired,
     #[error("approving {0} needs a passkey with user verification")]
     PasskeyRequired(CapabilityName),
+    #[error("type the code that the agent shows you")]
+    CodeRequired,
+    #[error("too many agents are waiting to be claimed; try again later")]
+    TooManyUnclaimed,
     #[error("the last owner cannot be removed; make someone else an owner first")]
     LastOwner,
 }

@@ -71,7 +71,7 @@ impl Verifier {
                 FactEvent::KeyRotated { retired, key } => {
                     self.retired_keys.extend([retired, key].iter().filter_map(|key| key.parse().ok()));
                 }
-                FactEvent::Exported { .. } => {}
+                _ => {}
             }
         }
         Ok(part)

@@ -1,8 +1,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use procura_domain::{
-    AgentProtocol, AgentRole, Capability, CapabilityName, Change, Lifetimes, Mode, Name, OAuthSettings,
-    Scope, Section, Settings, TenantId,
+    AgentProtocol, AgentRole, AuthMdSettings, AutoRevoke, Capability, CapabilityName, Change, Lifetimes,
+    Mode, Name, OAuthSettings, PactSettings, Safeguards, Scope, Section, Settings, TenantId,
 };
 use serde::Deserialize;
 
@@ -19,6 +19,10 @@ pub struct TenantConfig {
     require_proof_of_possession: bool,
     lifetimes: Lifetimes,
     oauth: Option<Box<OAuthSettings>>,
+    auth_md: Option<Box<AuthMdSettings>>,
+    auto_revoke: Option<Box<AutoRevoke>>,
+    safeguards: Option<Box<Safeguards>>,
+    pact: Option<Box<PactSettings>>,
     pub capabilities: Vec<Capability>,
     scopes: BTreeMap<Name, Scope>,
     agent_roles: BTreeMap<Name, AgentRole>,
@@ -36,7 +40,13 @@ impl TenantConfig {
             require_proof_of_possession: self.require_proof_of_possession,
             lifetimes: self.lifetimes,
         };
-        let sections = [self.oauth.map(Section::OAuth)];
+        let sections = [
+            self.oauth.map(Section::OAuth),
+            self.auth_md.map(Section::AuthMd),
+            self.auto_revoke.map(Section::AutoRevoke),
+            self.safeguards.map(Section::Safeguards),
+            self.pact.map(Section::Pact),
+        ];
         let Self { capabilities, scopes, agent_roles, .. } = self;
         Change {
             settings: Some(settings),

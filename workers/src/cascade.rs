@@ -11,7 +11,7 @@ use procura_store::{Lease, Origin, Recorded, Result, Store, Unit};
 
 use crate::follower::{Follower, Problem};
 
-const CAUSES: [&str; 7] = [
+const CAUSES: [&str; 10] = [
     "tenant.stopped",
     "user.disabled",
     "member.removed",
@@ -19,6 +19,9 @@ const CAUSES: [&str; 7] = [
     "host.rejected",
     "host.linked",
     "host.unlinked",
+    "tenant.lifecycle_posted",
+    "member.lifecycle_posted",
+    "allowance.spent",
 ];
 /// A long cascade is done in turns, well within the time for which a lease may sit idle.
 const TURN: Duration = Duration::from_secs(20);
@@ -48,7 +51,8 @@ async fn cascade(store: &Store, cause: &Recorded) -> Result<()> {
     let origin = Origin::following(&metadata);
     let scope = Scope { store, tenant: &cause.tenant, origin: &origin };
     match (cause.event_type.as_str(), &metadata.host_id, &metadata.user_id) {
-        ("tenant.stopped", ..) => scope.settle_agents(Agent::live()).await,
+        ("allowance.spent", ..) => scope.settle_agent(cause.aggregate_id.parse()?).await,
+        ("tenant.stopped" | "tenant.lifecycle_posted", ..) => scope.settle_agents(Agent::live()).await,
         (_, Some(host), _) => scope.settle_agents(Agent::live_under(host)).await,
         ("user.disabled", _, Some(user)) => {
             for tenant in store.tenants().await?.iter().chain([&TenantId::instance()]) {
@@ -69,17 +73,19 @@ struct Scope<'a> {
 }
 
 impl Scope<'_> {
+    async fn settle_agent(self, id: AgentId) -> Result<()> {
+        self.store.transact(self.tenant, self.origin, async |unit| agents::settle(&unit, &id).await).await
+    }
+
     async fn settle_agents(self, prefix: UniqueKey) -> Result<()> {
-        let settle = |id: AgentId| async move {
-            self.store.transact(self.tenant, self.origin, async |unit| agents::settle(&unit, &id).await).await
-        };
+        let settle = |id| self.settle_agent(id);
         stream::iter(self.holders(prefix).await?).map(settle).buffer_unordered(AT_ONCE).try_collect().await
     }
 
-    /// Each host's own event then cascades to its agents.
     async fn settle_sponsored(self, user: &UserId) -> Result<()> {
         self.settle_agents(Agent::acting_for(user)).await?;
         for id in self.holders::<HostId>(Host::linked_to(user)).await? {
+            self.settle_agents(Agent::live_under(&id)).await?;
             self.store
                 .transact(self.tenant, self.origin, async |unit| hosts::settle(&unit, &id).await)
                 .await?;

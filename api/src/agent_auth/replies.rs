@@ -119,7 +119,7 @@ impl AgentReply {
         let Some(request) = asked.approval.as_ref().map(|approval| &approval.request) else { return self };
         let method = match request.channel {
             Channel::Notification => Method::Ciba { binding_message: binding_message.cloned() },
-            Channel::DeviceCode => {
+            Channel::DeviceCode | Channel::MailedCode => {
                 let page = context.app.addresses().device_page(&context.tenant);
                 let user_code = UserCode::of(context.app.store.master_key(), &request.id).to_string();
                 let verification_uri_complete = format!("{page}?code={user_code}");

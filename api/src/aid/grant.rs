@@ -72,6 +72,7 @@ async fn exchange(unit: &Unit, request: &TokenRequest) -> Reply<Granted> {
         audience: resources::audience(request, &tenant, params)?,
         jkt,
         seconds: identity.token_seconds,
+        ..Wanted::default()
     };
     unit.act_as(Actor::agent(chain.agent.id(), AuthMethod::SignedJwt));
     let claims = Claims {

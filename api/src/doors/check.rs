@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use procura_domain::{AgentId, Arguments, CapabilityName, Door, GrantId, HostId, UserId};
+use procura_domain::{AgentId, Arguments, CapabilityName, Door, GrantId, HostId, Signals, UserId};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -25,6 +25,11 @@ pub struct Question {
     dpop: Option<DpopProof>,
     /// SHA-256 of the client's certificate, in base64url.
     certificate_thumbprint: Option<String>,
+    /// The caller's `Origin` header.
+    origin: Option<String>,
+    /// The caller sent `X-Agent-Confirm: true`.
+    #[serde(default)]
+    confirmed: bool,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -59,6 +64,7 @@ pub async fn check(manager: Manager, Body(question): Body<Question>) -> Reply<Js
         token: question.credential,
         dpop: question.dpop,
         certificate: question.certificate_thumbprint,
+        signals: Signals { origin: question.origin, is_confirmed: question.confirmed, is_dry_run: false },
     };
     let attempt = Attempt { capability: question.capability, arguments: question.arguments };
     Ok(Json(match decide_one(&manager, &presented, &accepted, Door::Check, attempt).await {

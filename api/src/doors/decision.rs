@@ -64,7 +64,7 @@ pub async fn decide(
             // The token paid for one call; each further call of a batch counts as a request of its own.
             match (index > 0).then(|| context.app.limiters.admit_agent(&agent.chain, unit.now())) {
                 Some(Err(limited)) => examined.push(Err(limited)),
-                _ => examined.push(submit(&unit, context, &agent, door, attempt).await?),
+                _ => examined.push(submit(&unit, context, &agent, presented, door, attempt).await?),
             }
         }
         Reply::Ok((agent, examined))
@@ -100,6 +100,7 @@ async fn submit(
     unit: &Unit,
     context: &Context,
     agent: &VerifiedAgent,
+    presented: &Presentation,
     door: Door,
     attempt: &Attempt,
 ) -> Reply<Reply<Examined>> {
@@ -125,6 +126,7 @@ async fn submit(
         is_well_formed: request.is_ok(),
         restricted_to: agent.restricted_to.clone(),
         credential: agent.credential.clone(),
+        signals: presented.signals.clone(),
     };
     agents::record_use(unit, chain, call).await?;
     Ok(Ok(Examined { capability, request }))
@@ -182,6 +184,11 @@ fn word(
             let error = error
                 .saying(format!("the grant allows {}", terms.limits.describe(limit).unwrap_or_default()));
             let mut error = error.with("limit", limit);
+            error.retry_after = retry_at.map(|ready| Seconds::until(ready, at));
+            error
+        }
+        Denial::AllowanceExceeded { allowance, retry_at } => {
+            let mut error = error.with("limit", allowance.measure).with("period", allowance.period);
             error.retry_after = retry_at.map(|ready| Seconds::until(ready, at));
             error
         }

@@ -100,6 +100,9 @@ pub async fn verify_agent(
     }
     app.limiters.admit_agent(&agent.chain, unit.now())?;
     unit.act_as(Actor::agent(agent.chain.agent.id(), auth));
+    if let Some(task) = agent.credential.as_ref().and_then(|held| held.credential.restrictions.task.clone()) {
+        unit.work_on(task);
+    }
     Ok(agent)
 }
 

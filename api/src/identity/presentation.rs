@@ -6,7 +6,7 @@ use axum::http::{HeaderMap, StatusCode};
 use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use percent_encoding::percent_decode_str;
-use procura_domain::digest;
+use procura_domain::{Signals, digest};
 use serde::Deserialize;
 
 use crate::App;
@@ -18,6 +18,7 @@ pub struct Presentation {
     pub dpop: Option<DpopProof>,
     /// The SHA-256 of the client's certificate, in base64url.
     pub certificate: Option<String>,
+    pub signals: Signals,
 }
 
 /// A `DPoP` header, and the request that it came with.
@@ -70,8 +71,17 @@ impl Presentation {
         };
         let dpop =
             proof.map(|proof| DpopProof { proof: proof.to_owned(), method: method.to_owned(), url: url() });
-        Ok(Self { token: token.trim().to_owned(), dpop, certificate })
+        Ok(Self { token: token.trim().to_owned(), dpop, certificate, signals: signals(headers)? })
     }
+}
+
+fn signals(headers: &HeaderMap) -> Reply<Signals> {
+    Ok(Signals {
+        origin: only_header(headers, "origin")?.map(str::to_owned),
+        is_confirmed: only_header(headers, "x-agent-confirm")?
+            .is_some_and(|value| value.eq_ignore_ascii_case("true")),
+        is_dry_run: false,
+    })
 }
 
 /// Proxies send URL-escaped PEM (nginx), bare base64 (Traefik), or base64 between colons (RFC 9440).

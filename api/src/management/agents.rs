@@ -1,7 +1,7 @@
 use procura_commands::agents;
 use procura_domain::{
-    Agent, AgentId, AgentProtocol, AgentStatus, CapabilityName, Cause, DateTime, Host, HostId, Mode, Name,
-    Permission, Refusal, Request, Standing, Suspension, Thing, UserId,
+    Agent, AgentId, AgentProtocol, AgentStatus, CapabilityName, Cause, DateTime, EffectivePolicy, Host,
+    HostId, Mode, Name, Permission, Refusal, Request, Standing, Suspension, Thing, UserId,
 };
 use procura_projections::{AgentAt, Filter, HeldCapability, Moment, Page, Reads};
 use procura_store::Unit;
@@ -64,6 +64,9 @@ pub struct AgentView {
     pub grants: Vec<HeldCapability>,
     /// What it has asked for and is waiting on.
     pub pending: Vec<CapabilityName>,
+    pub auto_revoke: Option<EffectivePolicy>,
+    /// For an agent that signed itself up and has no user yet: when it ends unless it is claimed.
+    pub claim_by: Option<DateTime>,
 }
 
 #[derive(Default, Deserialize, IntoParams)]
@@ -203,6 +206,8 @@ async fn views(manager: &Manager, found: &[AgentAt], time: DateTime) -> Reply<Ve
             expires_at: standing.expires_at(),
             grants: standing.expires_at().map(|_| HeldCapability::all(chain, time)).unwrap_or_default(),
             pending: pending.map(|(name, _)| name.clone()).collect(),
+            auto_revoke: agent.auto_revoke.clone(),
+            claim_by: agent.sandbox().map(|sandbox| sandbox.claim_by),
         }
     };
     Ok(found.iter().map(view).collect())

@@ -5,9 +5,9 @@ use std::sync::Arc;
 use procura_commands::agents::{self, Presence, UserCode, Verdict};
 use procura_commands::require;
 use procura_domain::{
-    Actor, Agent, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalStatus, CapabilityName, Channel,
-    Constraints, DateTime, Details, Host, HostId, Limits, Mode, Name, Permission, Purpose, Refusal, Strength,
-    Thing, UserId,
+    Actor, Agent, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalStatus, AutoRevoke, CapabilityName,
+    Channel, Constraints, DateTime, Details, Host, HostId, Limits, Mode, Name, Permission, Purpose, Refusal,
+    Strength, Thing, UserId,
 };
 use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
@@ -71,6 +71,8 @@ pub struct ApprovalView {
     pub other_scopes: BTreeMap<Name, String>,
     /// It can be approved only with a `role`.
     pub needs_role: bool,
+    /// It can be approved only with the six-digit `code` that the agent shows.
+    pub needs_code: bool,
     pub approved: Vec<CapabilityName>,
     pub decided_by: Option<Actor>,
     pub created_at: DateTime,
@@ -108,6 +110,11 @@ pub struct Approving {
     pub role: Option<Name>,
     /// Told to the agent about whatever is denied.
     pub reason: Option<String>,
+    /// For a claim: the code that the agent shows.
+    pub code: Option<String>,
+    /// Makes the agent's auto-revoke policy stricter.
+    #[serde(default)]
+    pub auto_revoke: AutoRevoke,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -175,8 +182,24 @@ async fn approve(manager: Manager, Body(body): Body<Approving>) -> Reply<Json<Ap
         only: body.capabilities.as_deref().map(asks).transpose()?,
         role: body.role,
         reason: body.reason,
+        auto_revoke: body.auto_revoke,
     };
+    answer_code(&manager, body.code.as_deref()).await?;
     approve_with(&manager, &verdict, &Presence::None).await.map(Json)
+}
+
+/// In a unit of its own, so that a wrong code is counted.
+pub async fn answer_code(manager: &Manager, typed: Option<&str>) -> Reply<()> {
+    let (id, Some(typed)) = (manager.parameter("id", Thing::Approval)?, typed) else { return Ok(()) };
+    let answering =
+        manager.run(async |unit| Ok(agents::challenge::answer(&unit, &manager.caller, &id, typed).await?));
+    let wrong = || {
+        crate::web::ApiError::forbidden(
+            "wrong_code",
+            "this is not the agent's code; five wrong ones end the request",
+        )
+    };
+    answering.await?.then_some(()).ok_or_else(wrong)
 }
 
 pub async fn approve_with(manager: &Manager, verdict: &Verdict, presence: &Presence) -> Reply<ApprovalView> {
@@ -217,8 +240,10 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
         let (request, status, said) =
             (&approval.request, approval.status_at(manager.now()), own.of(&approval.request.id));
         let is_redirected = agent.details().and_then(Details::redirect_origin).is_some();
-        let has_code =
-            status == ApprovalStatus::Pending && request.channel == Channel::DeviceCode && !is_redirected;
+        let has_code = status == ApprovalStatus::Pending
+            && request.channel == Channel::DeviceCode
+            && !is_redirected
+            && approval.challenge.is_none();
         let admission = agent.admission.as_ref().filter(|_| request.purpose == Purpose::Registration);
         let scopes = admission.iter().flat_map(|admission| admission.scopes.iter());
         let other_scopes = scopes.filter(|scope| tenant.capabilities_of(scope).is_empty());
@@ -259,6 +284,7 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
             capabilities: capabilities.collect(),
             other_scopes: other_scopes.map(described).collect(),
             needs_role: admission.is_some_and(|admission| admission.needs_role),
+            needs_code: approval.challenge.is_some(),
             approved: approval.approved.clone(),
             decided_by: approval.decided_by.clone(),
             created_at: request.at,

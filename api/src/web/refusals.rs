@@ -65,6 +65,10 @@ impl From<Refusal> for ApiError {
             Refusal::AlreadyGranted => error(Status::CONFLICT, "already_granted"),
             Refusal::ApprovalClosed => error(Status::CONFLICT, "approval_closed"),
             Refusal::ApprovalExpired => error(Status::CONFLICT, "approval_expired"),
+            Refusal::CodeRequired => error(Status::FORBIDDEN, "code_required"),
+            Refusal::TooManyUnclaimed => {
+                error(Status::SERVICE_UNAVAILABLE, "temporarily_unavailable").retry_after(Seconds::MINUTE)
+            }
             Refusal::LastOwner => error(Status::CONFLICT, "last_owner"),
         }
     }
@@ -77,6 +81,11 @@ impl From<Denial> for ApiError {
             Denial::AgentSuspended => (Status::FORBIDDEN, "agent_suspended"),
             Denial::AgentExpired => (Status::FORBIDDEN, "agent_expired"),
             Denial::AgentRevoked => (Status::FORBIDDEN, "agent_revoked"),
+            Denial::AutoRevoked { cause } => {
+                return Self::forbidden("agent_revoked", denial.to_string()).with("revoked_because", cause);
+            }
+            Denial::OriginNotAllowed => (Status::FORBIDDEN, "api_key_origin_not_allowed"),
+            Denial::ConfirmationRequired => (Status::FORBIDDEN, "irreversible_requires_confirm"),
             Denial::AbsoluteLifetimeExceeded => (Status::FORBIDDEN, "absolute_lifetime_exceeded"),
             Denial::AgentRejected => (Status::FORBIDDEN, "agent_rejected"),
             Denial::AgentClaimed => (Status::FORBIDDEN, "agent_claimed"),
@@ -93,7 +102,9 @@ impl From<Denial> for ApiError {
                 (Status::FORBIDDEN, "constraint_violated")
             }
             Denial::InvalidArguments => (Status::BAD_REQUEST, "invalid_request"),
-            Denial::LimitExceeded { .. } => (Status::FORBIDDEN, "limit_exceeded"),
+            Denial::LimitExceeded { .. } | Denial::AllowanceExceeded { .. } => {
+                (Status::FORBIDDEN, "limit_exceeded")
+            }
         };
         Self::new(status, code, denial.to_string())
     }

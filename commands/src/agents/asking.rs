@@ -4,20 +4,19 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use procura_domain::{
-    Actor, AgentCommand, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalRequest, ApprovalStatus,
-    Ask, Chain, Channel, Email, Host, HostCommand, Membership, Mode, Personal, Purpose, Refusal, Standing,
-    Tenant, UserId,
+    Actor, AgentCommand, AgentId, Approval, ApprovalId, ApprovalStatus, Ask, AutoRevoke, Chain, Channel,
+    Email, Host, HostCommand, Mode, Personal, Purpose, Refusal, Standing, Tenant, UserId,
 };
 use procura_store::{Error, Result, Unit};
 
 use super::ending::update;
-use super::{UserCode, chain, expire_approval, settle, standing};
+use super::opening::{MAX_OPEN_APPROVALS_OF_A_HOST, open_approval};
+use super::{chain, expire_approval, settle, standing, tighten_policy};
 use crate::{Rules, new_id};
 
 const MAX_ASKS: usize = 200;
 /// Keeps one agent from flooding a person's inbox.
 const MAX_OPEN_APPROVALS: usize = 10;
-const MAX_OPEN_APPROVALS_OF_A_HOST: u32 = 100;
 
 #[derive(Clone, Debug, Default)]
 pub struct Petition {
@@ -30,6 +29,8 @@ pub struct Petition {
     pub force_approval: bool,
     /// The person who made the request themselves, signed in. Only they can approve it.
     pub by_user: Option<UserId>,
+    /// Where a code is to be mailed, or who alone can answer one.
+    pub address: Option<Email>,
 }
 
 /// The agent after asking, and the approval that it waits for, if any.
@@ -62,9 +63,10 @@ impl Petition {
         self.personal().validate()
     }
 
-    fn personal(&self) -> Personal {
+    pub(super) fn personal(&self) -> Personal {
         Personal {
             binding_message: self.binding_message.clone(),
+            email: self.address.clone(),
             ..Personal::because(self.reason.as_deref())
         }
     }
@@ -142,11 +144,13 @@ pub(super) async fn ask(
     purpose: Purpose,
     petition: &Petition,
 ) -> Result<Asked> {
-    let (id, activates) = (asker.agent.id(), purpose != Purpose::Escalation);
+    let (id, activates) =
+        (asker.agent.id(), matches!(purpose, Purpose::Registration | Purpose::Reactivation));
     let approval = if !petition.force_approval && asker.approves_by_policy(&petition.asks, rules.mode) {
         if activates {
             unit.execute::<Host>(asker.agent.host_id(), HostCommand::Activate { vetted: false }).await?;
             update(unit, id, AgentCommand::Activate(asker.activation(unit.now()))).await?;
+            tighten_policy(unit, id, &AutoRevoke::default()).await?;
         }
         let grant = |ask| asker.grant(new_id(), ask, Actor::system(), None, unit.now());
         update(unit, id, AgentCommand::Grant(petition.asks.iter().map(grant).collect::<Result<_, _>>()?))
@@ -163,54 +167,4 @@ pub(super) async fn ask(
         Some(approval)
     };
     Ok(Asked { chain: chain(unit, id).await?, approval })
-}
-
-async fn open_approval(
-    unit: &Unit,
-    asker: &Chain,
-    purpose: Purpose,
-    petition: &Petition,
-) -> Result<Arc<Approval>> {
-    let waiting = Approval::waiting_under(&asker.host.id, None);
-    // Else strangers could keep people from using a host that they share.
-    if petition.by_user.is_none()
-        && unit.owners::<ApprovalId>(&waiting, MAX_OPEN_APPROVALS_OF_A_HOST).await?.len()
-            == MAX_OPEN_APPROVALS_OF_A_HOST as usize
-    {
-        return Err(Refusal::conflict("this host has 100 requests waiting for approval").into());
-    }
-    let (id, key) = (new_id::<ApprovalId>(), unit.store().master_key());
-    let sponsor = asker.agent.sponsor_under(&asker.host).map(|sponsor| sponsor.user_id.clone());
-    let linked = sponsor.or(petition.by_user.clone());
-    // The choice never depends on whether the hint names a real user, or it would give that away.
-    let notifies = match petition.preferred_channel {
-        Some(Channel::DeviceCode) => false,
-        Some(Channel::Notification) => linked.is_some() || petition.login_hint.is_some(),
-        None => petition.login_hint.is_some(),
-    };
-    let user_id = match (linked, &petition.login_hint) {
-        _ if asker.agent.mode() == Mode::Autonomous && purpose != Purpose::Claim => None,
-        (None, Some(hint)) if notifies => hinted_member(unit, hint).await?,
-        (linked, _) => linked,
-    };
-    let request = ApprovalRequest {
-        id: id.clone(),
-        agent_id: asker.agent.id().clone(),
-        host_id: asker.agent.host_id().clone(),
-        mode: asker.agent.mode(),
-        purpose,
-        asks: petition.asks.clone(),
-        channel: if notifies { Channel::Notification } else { Channel::DeviceCode },
-        user_id,
-        code_digest: UserCode::of(key, &id).digest(key),
-        at: unit.now(),
-        expires_at: asker.lifetimes().approval_seconds.after(unit.now()),
-    };
-    unit.execute_with::<Approval>(&id, ApprovalCommand::Request(Box::new(request)), petition.personal()).await
-}
-
-async fn hinted_member(unit: &Unit, hint: &str) -> Result<Option<UserId>> {
-    let Ok(email) = hint.parse::<Email>() else { return Ok(None) };
-    let Some(user) = unit.instance().owner::<UserId>(&email.key()).await? else { return Ok(None) };
-    Ok(unit.find::<Membership>(&(&user).into()).await?.map(|_| user))
 }

@@ -27,7 +27,7 @@ pub async fn sponsor_state(unit: &Unit, user: &UserId) -> Result<SponsorState> {
 }
 
 pub async fn standing(unit: &Unit, chain: &Chain) -> Result<Standing> {
-    Ok(chain.standing(unit.peek_meter(chain.agent.id()).await?.last_active, unit.now()))
+    Ok(unit.peek_meter(chain.agent.id()).await?.standing(chain, unit.now()))
 }
 
 /// The call is decided when the unit commits; the answer is its meter's event.

@@ -4,26 +4,16 @@ use std::sync::Arc;
 
 use procura_domain::{
     About, Actor, AgentCommand, Approval, ApprovalCommand, ApprovalId, ApprovalRequest, ApprovalStatus, Ask,
-    AuthMethod, CapabilityName, Chain, Entity, Host, HostCommand, HostStatus, Name, Permission, Personal,
-    Purpose, Reach, Refusal, ServerMode, Standing, Strength, Tenant, Terms, Thing,
+    AuthMethod, CapabilityName, Entity, Host, HostCommand, HostStatus, Permission, Personal, Purpose, Reach,
+    Refusal, ServerMode, Strength, Tenant, Thing,
 };
 use procura_store::{Result, Unit};
 
+use super::approving::carry_out;
 use super::ending::update;
-use super::{chain, hosts, sponsor_state, standing};
+use super::{Verdict, chain, challenge, hosts};
 use crate::people::Caller;
-use crate::{Rules, new_id, require};
-
-/// The default approves all that was asked, as it was asked.
-#[derive(Clone, Debug, Default)]
-pub struct Verdict {
-    /// Approve only these, each on its terms here as well as those asked.
-    pub only: Option<Vec<Ask>>,
-    /// Approve only what this agent role allows.
-    pub role: Option<Name>,
-    /// Told to the agent about whatever is denied.
-    pub reason: Option<String>,
-}
+use crate::{Rules, require};
 
 /// What the approver proved in this very request, beyond being signed in.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -52,12 +42,13 @@ pub async fn approve(
     let approver = caller.person()?;
     // Tokens would name one person and reach another.
     let is_shared = asker.host.party.is_some();
-    if is_shared
+    if (is_shared || request.purpose == Purpose::Consent)
         && request.user_id.as_ref().is_some_and(|user| user != approver)
         && caller.credential.is_some()
     {
         return Err(Refusal::forbidden("only the person whom this request is for can approve it").into());
     }
+    challenge::require_met(unit, caller, &approval).await?;
     if rules.mode == ServerMode::Authenticated && !has_passkey {
         if let Some(capability) = capability_needing_passkey(&asker.tenant, &asks, rules.mode) {
             return Err(Refusal::PasskeyRequired(capability.clone()).into());
@@ -68,44 +59,7 @@ pub async fn approve(
         unit.act_as(Actor { auth: AuthMethod::Passkey, ..unit.actor() });
     }
 
-    let activates = matches!(request.purpose, Purpose::Registration | Purpose::Reactivation);
-    let standing = standing(unit, &asker).await?;
-    if !(activates && standing == Standing::Pending) {
-        standing.require_active()?;
-    }
-    let by_name =
-        request.asks.iter().filter(|asked| asks.iter().any(|ask| ask.capability == asked.capability));
-    let capabilities = by_name.map(|ask| ask.capability.clone()).collect();
-    let command = ApprovalCommand::Approve { capabilities, by: unit.actor(), now: unit.now() };
-    let approved =
-        unit.execute_with::<Approval>(id, command, Personal::because(verdict.reason.as_deref())).await?;
-
-    if request.purpose != Purpose::Escalation {
-        // One person's consent says nothing of what a shared host may do for others, or by itself.
-        unit.execute::<Host>(&request.host_id, HostCommand::Activate { vetted: !is_shared }).await?;
-        if request.acts_for_a_user() && is_shared {
-            let user = request.user_id.as_ref().unwrap_or(approver);
-            let sponsor = sponsor_state(unit, user).await?.member()?;
-            update(unit, &request.agent_id, AgentCommand::Sponsor(sponsor)).await?;
-        } else if request.acts_for_a_user() && asker.host.sponsor.is_none() {
-            hosts::link(unit, &request.host_id, approver).await?;
-        }
-    }
-    if request.purpose == Purpose::Claim {
-        return Ok(approved);
-    }
-    let asker = chain(unit, &request.agent_id).await?;
-    if activates {
-        update(unit, &request.agent_id, AgentCommand::Activate(asker.activation(unit.now()))).await?;
-    }
-    if let Some(role) = verdict.role.clone().filter(|_| needs_role(request, &asker)) {
-        update(unit, &request.agent_id, AgentCommand::AssignRole(role)).await?;
-    }
-    let grant = |ask| asker.grant(new_id(), ask, unit.actor(), Some(id.clone()), unit.now());
-    update(unit, &request.agent_id, AgentCommand::Grant(asks.iter().map(grant).collect::<Result<_, _>>()?))
-        .await?;
-    update(unit, &request.agent_id, AgentCommand::Deny(id.clone())).await?;
-    Ok(approved)
+    carry_out(unit, &approval, asks, approver, verdict).await
 }
 
 /// With `block_host`, a host that nobody has approved can never ask again.
@@ -173,40 +127,4 @@ pub fn capability_needing_passkey<'a>(
     let strength = |name| tenant.capabilities.get(name).map(|capability| capability.strength(mode));
     let mut names = asks.iter().map(|ask| &ask.capability);
     names.find(|name| mode == ServerMode::Authenticated && strength(*name) == Some(Strength::Biometric))
-}
-
-pub fn needs_role(request: &ApprovalRequest, asker: &Chain) -> bool {
-    request.purpose == Purpose::Registration
-        && asker.agent.admission.as_ref().is_some_and(|given| given.needs_role)
-}
-
-impl Verdict {
-    /// What is approved. A capability that was removed, or asked for again since, no longer can be.
-    fn select(&self, request: &ApprovalRequest, asker: &Chain) -> Result<Vec<Ask>, Refusal> {
-        let in_role = self.role.as_ref().map(|role| asker.tenant.capabilities_of_role(role)).transpose()?;
-        if needs_role(request, asker) {
-            let in_role = in_role.ok_or_else(|| Refusal::invalid("choose a role for this agent"))?;
-            Refusal::unless(self.only.iter().flatten().count() == 0, "a role is approved whole")?;
-            let ask = |name: &CapabilityName| Ask { capability: name.clone(), terms: Terms::default() };
-            return Ok(in_role.into_iter().map(ask).collect());
-        }
-        for Ask { capability, terms } in self.only.iter().flatten() {
-            let was_asked = request.asks.iter().any(|ask| ask.capability == *capability);
-            Refusal::unless(was_asked, format_args!("{capability} was not asked for"))?;
-            terms.validate()?;
-        }
-        let is_open = |ask: &&Ask| {
-            asker.agent.awaits(&ask.capability, &request.id)
-                && asker.tenant.capabilities.contains_key(&ask.capability)
-                && in_role.as_ref().is_none_or(|allowed| allowed.contains(&ask.capability))
-        };
-        let narrowed = |ask: &Ask| {
-            let Some(only) = &self.only else { return Some(ask.clone()) };
-            let mut chosen = only.iter().filter(|chosen| chosen.capability == ask.capability).peekable();
-            chosen.peek()?;
-            let terms = chosen.fold(ask.terms.clone(), |terms, chosen| terms.intersect(&chosen.terms));
-            Some(Ask { capability: ask.capability.clone(), terms })
-        };
-        Ok(request.asks.iter().filter(is_open).filter_map(narrowed).collect())
-    }
 }

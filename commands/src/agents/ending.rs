@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Agent, AgentCommand, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalStatus, CapabilityName,
-    Cause, Chain, CredentialKind, Entity, KeySource, Membership, MembershipCommand, Mode, Personal,
-    PrincipalId, Standing, Suspension,
+    Agent, AgentCommand, AgentId, AgentStatus, Approval, ApprovalCommand, ApprovalId, ApprovalStatus,
+    CapabilityName, Cause, Chain, CredentialKind, Entity, FactEvent, KeySource, Membership,
+    MembershipCommand, Mode, Personal, PrincipalId, Standing, Suspension,
 };
 use procura_store::{Result, Unit};
 
 use super::{chain, standing};
+use crate::facts;
 use crate::people::credentials;
 
 pub async fn revoke(unit: &Unit, id: &AgentId, reason: Option<&str>) -> Result<Arc<Agent>> {
@@ -91,17 +92,23 @@ async fn update_with(
     let after = unit.execute_with::<Agent>(id, command, personal).await?;
     let mut orphans: Vec<_> =
         before.open_approvals().difference(&after.open_approvals()).copied().cloned().collect();
-    // A claim is the one request that the agent's own state does not list.
-    if after.status.is_final() && after.mode() == Mode::Autonomous {
+    // Its own state does not list claims and consents.
+    let has_ended = after.status.is_final() && !before.status.is_final();
+    if has_ended && (after.mode() == Mode::Autonomous || after.admission.is_some()) {
         orphans.extend(unit.owners(&Approval::waiting_under(after.host_id(), Some(id)), u32::MAX).await?);
     }
     for orphan in &orphans {
         unit.execute::<Approval>(orphan, ApprovalCommand::Withdraw).await?;
     }
-    // An agent is a member only once it has been given an API key.
+    let lapsed = after.cause == Some(Cause::Unclaimed) || after.status == AgentStatus::Abandoned;
+    if has_ended && lapsed && after.sign_up().is_some() {
+        facts::record(unit, FactEvent::SignUpExpired { of: after.about() }).await?;
+    }
     let principal = PrincipalId::from(id);
-    if after.status.is_final() && unit.find::<Membership>(&principal).await?.is_some() {
+    if has_ended {
         credentials::revoke_all(unit, CredentialKind::AgentKey, Some(&principal), Cause::AgentEnded).await?;
+    }
+    if after.status.is_final() && unit.find::<Membership>(&principal).await?.is_some() {
         unit.execute::<Membership>(&principal, MembershipCommand::Remove).await?;
     }
     Ok(after)

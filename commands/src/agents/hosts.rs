@@ -1,11 +1,11 @@
 //! Hosts: pre-registration, linking to a user, and what their end means for their agents.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use procura_domain::{
     Actor, Agent, AgentId, AuthMethod, CapabilityName, Cause, Enrolment, Host, HostCommand, HostId, HostKey,
-    Personal, Refusal, Seconds, UserId, digest,
+    Personal, Refusal, Seconds, Terms, UserId, digest,
 };
 use procura_store::{Result, Unit};
 
@@ -75,6 +75,16 @@ pub async fn set_defaults(
     tenant.require_known(capabilities)?;
     let editions = capabilities.iter().map(|name| (name.clone(), tenant.edition(name)));
     unit.execute::<Host>(id, HostCommand::SetDefaults(editions.collect())).await
+}
+
+/// Replaces the terms that the host's agents are under together.
+pub async fn set_policies(
+    unit: &Unit,
+    id: &HostId,
+    policies: BTreeMap<CapabilityName, Terms>,
+) -> Result<Arc<Host>> {
+    catalogue::tenant(unit).await?.require_known(policies.keys())?;
+    unit.execute::<Host>(id, HostCommand::SetPolicies(policies)).await
 }
 
 /// The host's autonomous agents are claimed by that user.

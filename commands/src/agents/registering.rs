@@ -67,16 +67,27 @@ pub async fn register(unit: &Unit, rules: &Rules, host: &HostIdentity, newcomer:
 
 /// Admitting the same id again, while it is pending, finds the same agent.
 pub async fn admit(unit: &Unit, rules: &Rules, applicant: Applicant) -> Result<Asked> {
+    let (id, petition) = (applicant.id.clone(), applicant.petition.clone());
+    if enter(unit, applicant).await? {
+        ask_first(unit, rules, &id, &petition).await
+    } else {
+        retry(unit, rules, &id, &petition).await
+    }
+}
+
+/// Registers the agent, which has asked for nothing yet. False if it exists already.
+pub(super) async fn enter(unit: &Unit, applicant: Applicant) -> Result<bool> {
     let Applicant { id, host_id, personal, mode, key, admission, petition } = applicant;
     open_tenant(unit, mode, &petition).await?.require_scopes(&admission.scopes)?;
+    admission.auto_revoke.check()?;
     let registration = registration(unit, &id, &host_id, mode, admission.lifetimes).await?;
     if unit.likely_absent::<Agent>(&id).await?.exists() {
-        return retry(unit, rules, &id, &petition).await;
+        return Ok(false);
     }
     unit.execute_with::<Agent>(&id, AgentCommand::Register(Registration { key, ..registration }), personal)
         .await?;
     unit.execute::<Agent>(&id, AgentCommand::Admit(Box::new(admission))).await?;
-    ask_first(unit, rules, &id, &petition).await
+    Ok(true)
 }
 
 async fn open_tenant(unit: &Unit, mode: Mode, petition: &Petition) -> Result<Arc<Tenant>> {

@@ -97,6 +97,26 @@ pub async fn create(unit: &Unit, email: &Email, name: &str, issuer: &UserId) -> 
     Ok((add(unit, &id, email, name).await?, issue_setup_link(unit, &id, issuer).await?))
 }
 
+/// Makes an account for an address that has been proved, as a member of the unit's tenant, and acts as it.
+pub async fn create_member(
+    unit: &Unit,
+    email: &Email,
+    name: &str,
+    role: Role,
+    proof: AuthMethod,
+) -> Result<UserId> {
+    let user = new_id::<UserId>();
+    crate::catalogue::tenant(unit).await?;
+    act_as(unit, &user, proof);
+    add(unit, &user, email, &name.chars().take(Personal::MAX_NAME_CHARS).collect::<String>()).await?;
+    unit.execute::<Membership>(
+        &(&user).into(),
+        MembershipCommand::SetRole { principal: (&user).into(), role },
+    )
+    .await?;
+    Ok(user)
+}
+
 pub async fn find_by_email(unit: &Unit, email: &Email) -> Result<Option<UserId>> {
     unit.instance().owner(&email.key()).await
 }
@@ -155,7 +175,7 @@ pub fn passkey_secret(user: &UserId, passkey: &PasskeyId) -> String {
     format!("user/{user}/passkey/{passkey}")
 }
 
-pub(super) fn act_as(unit: &Unit, user: &UserId, auth: AuthMethod) {
+pub(crate) fn act_as(unit: &Unit, user: &UserId, auth: AuthMethod) {
     unit.act_as(Actor { kind: ActorKind::User, id: user.to_string(), role: None, auth });
 }
 

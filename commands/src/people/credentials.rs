@@ -76,6 +76,16 @@ pub(super) async fn issue(
 
 /// A credential of the unit's tenant, live or not.
 pub async fn held(unit: &Unit, id: &CredentialId) -> Result<HeldCredential> {
+    let mut held = held_alone(unit, id).await?;
+    for parent in held.credential.restrictions.parents.clone() {
+        if !held_alone(unit, &parent).await?.is_live(unit.now()) {
+            Arc::make_mut(&mut held.credential).has_ended = true;
+        }
+    }
+    Ok(held)
+}
+
+async fn held_alone(unit: &Unit, id: &CredentialId) -> Result<HeldCredential> {
     let credential = unit.state::<Credential>(id).await?;
     let sponsor = match &credential.issue.sponsor {
         Some(sponsor) => Some(sponsor_state(unit, &sponsor.user_id).await?),

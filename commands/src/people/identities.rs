@@ -1,13 +1,9 @@
 //! Identities that other parties vouch for. An account is found by issuer and subject, never by its address.
 
-use procura_domain::{
-    AuthMethod, Email, IdentityId, Membership, MembershipCommand, Refusal, Role, TenantId, User, UserCommand,
-    UserId,
-};
+use procura_domain::{AuthMethod, Email, IdentityId, Refusal, Role, TenantId, User, UserCommand, UserId};
 use procura_store::{Result, Unit};
 
 use super::accounts;
-use crate::{catalogue, new_id};
 
 const MAX_ISSUER_BYTES: usize = 2048;
 const MAX_SUBJECT_BYTES: usize = 255;
@@ -49,13 +45,11 @@ pub async fn unlink(unit: &Unit, user: &UserId, id: &IdentityId) -> Result<()> {
 /// Makes an account with this identity and one membership, and acts as it from here on.
 /// An address that already has an account is refused.
 pub async fn provision(unit: &Unit, issuer: &str, subject: &str, newcomer: &Newcomer<'_>) -> Result<UserId> {
-    let (user, home) = (new_id::<UserId>(), unit.within(newcomer.tenant));
-    catalogue::tenant(&home).await?;
-    accounts::act_as(unit, &user, AuthMethod::IdentityProvider);
-    accounts::add(unit, &user, newcomer.email, newcomer.name).await?;
+    let Newcomer { email, name, tenant, role } = newcomer;
+    let user =
+        accounts::create_member(&unit.within(tenant), email, name, *role, AuthMethod::IdentityProvider)
+            .await?;
     link(unit, &user, issuer, subject).await?;
-    let join = MembershipCommand::SetRole { principal: (&user).into(), role: newcomer.role };
-    home.execute::<Membership>(&(&user).into(), join).await?;
     Ok(user)
 }
 

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Cause, CredentialKind, Effect, Exception, Membership, MembershipCommand, Permission, PrincipalId, Reach,
-    Refusal, Role, Thing, User,
+    Cause, CredentialKind, Effect, Exception, Membership, MembershipCommand, Permission, PrincipalId,
+    ROLE_CHANGED, Reach, Refusal, Role, Thing, User,
 };
 use procura_store::{Result, Unit};
 
@@ -35,8 +35,13 @@ pub(super) async fn assign(
 ) -> Result<Arc<Membership>> {
     Refusal::unless(!unit.tenant().is_instance(), "the instance has admins, not members")?;
     caller.authority.require_role(role, &rules.matrix)?;
-    if require_power_over(unit, rules, caller, member).await? == Some(Role::Owner) && role != Role::Owner {
+    let before = require_power_over(unit, rules, caller, member).await?;
+    if before == Some(Role::Owner) && role != Role::Owner {
         require_another_owner(unit, member).await?;
+    }
+    if before.is_some_and(|before| before != role) && member.user().is_some() {
+        let command = MembershipCommand::Post { principal: member.clone(), event: ROLE_CHANGED.parse()? };
+        unit.execute::<Membership>(member, command).await?;
     }
     unit.execute::<Membership>(member, MembershipCommand::SetRole { principal: member.clone(), role }).await
 }

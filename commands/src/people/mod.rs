@@ -1,6 +1,7 @@
 //! People and services: who is calling, their accounts, credentials and memberships.
 
 pub mod accounts;
+pub mod agent_keys;
 mod caller;
 pub mod credentials;
 pub mod identities;

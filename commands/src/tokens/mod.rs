@@ -5,8 +5,8 @@ pub mod tickets;
 use std::sync::Arc;
 
 use procura_domain::{
-    AccessToken, Chain, Entity, HeldCredential, Metering, Personal, Scopes, Seconds, Standing,
-    TokenRevocation, TokenRevocationEvent,
+    AccessToken, Chain, CredentialId, Entity, HeldCredential, Metering, Personal, Restrictions, Scopes,
+    Seconds, Standing, TokenRevocation, TokenRevocationEvent,
 };
 use procura_store::{Result, Unit};
 
@@ -19,11 +19,13 @@ pub struct Wanted {
     pub audience: Vec<String>,
     pub jkt: Option<String>,
     pub seconds: Seconds,
+    pub restrictions: Restrictions,
 }
 
 /// The unit commits only if the agent is active then. That is judged with its uses, so neither holds the other up.
 pub async fn issue(unit: &Unit, chain: &Chain, wanted: Wanted) -> Result<Arc<AccessToken>> {
-    let (Wanted { scopes, audience, jkt, seconds }, at) = (wanted, unit.now());
+    let (Wanted { scopes, audience, jkt, seconds, restrictions }, at) = (wanted, unit.now());
+    restrictions.validate()?;
     let agent_ends_at = chain.standing(Some(at), at).require_active()?;
     let token = Arc::new(AccessToken {
         id: new_id(),
@@ -32,6 +34,7 @@ pub async fn issue(unit: &Unit, chain: &Chain, wanted: Wanted) -> Result<Arc<Acc
         scopes,
         audience,
         jkt,
+        restrictions,
         at,
         expires_at: seconds.after(at).min(agent_ends_at),
     });
@@ -42,21 +45,36 @@ pub async fn issue(unit: &Unit, chain: &Chain, wanted: Wanted) -> Result<Arc<Acc
 
 /// The token as a credential, live or not.
 pub async fn held(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<HeldCredential> {
-    Ok(token.held(chain, unit.likely_absent::<TokenRevocation>(&token.id).await?.exists()))
+    let (Restrictions { parents, actors, .. }, now) = (&token.restrictions, unit.now());
+    let mut has_ended = false;
+    for id in parents.iter().chain([&token.id]) {
+        has_ended |= is_revoked(unit, id).await?;
+    }
+    for actor in actors {
+        has_ended |= agents::chain(unit, actor).await?.standing(Some(now), now).require_active().is_err();
+    }
+    Ok(token.held(chain, has_ended))
+}
+
+pub async fn is_revoked(unit: &Unit, id: &CredentialId) -> Result<bool> {
+    Ok(unit.likely_absent::<TokenRevocation>(id).await?.exists())
 }
 
 /// Issuing the token was activity, which mostly settles it without loading the meter.
 pub async fn standing(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<Standing> {
     match chain.standing(Some(token.at), unit.now()) {
         Standing::Expired(_) => agents::standing(unit, chain).await,
+        _ if chain.agent.auto_revoke.is_some() => agents::standing(unit, chain).await,
         settled => Ok(settled),
     }
 }
 
 pub async fn revoke(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<()> {
-    if unit.now() < token.expires_at {
-        let revocation = TokenRevocationEvent::Revoked { id: token.id.clone(), of: chain.about() };
-        unit.execute::<TokenRevocation>(&token.id, revocation).await?;
-    }
-    Ok(())
+    if unit.now() < token.expires_at { revoke_family(unit, chain, &token.id).await } else { Ok(()) }
+}
+
+/// Ends the token with this id, and every token that names it as a parent.
+pub async fn revoke_family(unit: &Unit, chain: &Chain, id: &CredentialId) -> Result<()> {
+    let revocation = TokenRevocationEvent::Revoked { id: id.clone(), of: chain.about() };
+    unit.execute::<TokenRevocation>(id, revocation).await.map(drop)
 }

@@ -49,5 +49,8 @@ fn label(kind: TicketKind) -> &'static str {
         TicketKind::AuthorizationCode => "cod",
         TicketKind::DeviceCode => "dev",
         TicketKind::RefreshToken => "rft",
+        TicketKind::ClaimToken => "clm",
+        TicketKind::Assertion => "ast",
+        TicketKind::Backchannel => "req",
     }
 }

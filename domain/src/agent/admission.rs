@@ -4,7 +4,10 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{AgentProtocol, AidIdentity, Chain, DateTime, Lifetimes, Mode, Name, Scopes, Seconds};
+use crate::{
+    Agent, AgentProtocol, AidIdentity, Allowance, AutoRevoke, Chain, DateTime, Lifetimes, Mode, Name, Scopes,
+    Seconds, SignUp,
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct Admission {
@@ -21,6 +24,18 @@ pub struct Admission {
     pub aliases: BTreeSet<String>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub details: Option<Details>,
+    /// The operator's layer of its auto-revoke policy.
+    #[serde(default, skip_serializing_if = "AutoRevoke::is_empty")]
+    pub auto_revoke: AutoRevoke,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sandbox: Option<Sandbox>,
+}
+
+/// What holds for an agent until a person claims it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
+pub struct Sandbox {
+    pub claim_by: DateTime,
+    pub allowances: Vec<Allowance>,
 }
 
 /// What only the agent's own protocol reads.
@@ -33,12 +48,15 @@ pub enum Details {
         audience: Vec<String>,
     },
     Aid(AidIdentity),
+    SignUp(SignUp),
 }
 
 words! {
     /// Why an agent is suspended.
     Suspension {
         Requested = "requested",
+        /// It was used from two addresses at once.
+        ConcurrentUse = "concurrent_use",
     }
 }
 
@@ -47,14 +65,15 @@ impl Details {
     pub fn redirect_origin(&self) -> Option<&str> {
         match self {
             Self::Oauth { redirect_origin, .. } => redirect_origin.as_deref(),
-            Self::Aid(_) => None,
+            _ => None,
         }
     }
 }
 
 impl Admission {
     pub fn new(protocol: AgentProtocol, lifetimes: Lifetimes, scopes: Scopes) -> Self {
-        Self { protocol, lifetimes, scopes, needs_role: false, aliases: BTreeSet::new(), details: None }
+        let (needs_role, aliases, details, auto_revoke, sandbox) = Default::default();
+        Self { protocol, lifetimes, scopes, needs_role, aliases, details, auto_revoke, sandbox }
     }
 }
 
@@ -71,7 +90,20 @@ impl Lifetimes {
     }
 }
 
+impl Agent {
+    /// None once it has a user.
+    pub fn sandbox(&self) -> Option<&Sandbox> {
+        self.admission.as_ref()?.sandbox.as_ref().filter(|_| self.sponsor.is_none())
+    }
+}
+
 impl Chain {
+    /// Those that hold whichever credential the agent presents.
+    pub fn allowances(&self) -> Vec<Allowance> {
+        let of_sandbox = self.agent.sandbox().into_iter().flat_map(|sandbox| sandbox.allowances.clone());
+        of_sandbox.chain(self.budget()).collect()
+    }
+
     pub fn lifetimes(&self) -> Lifetimes {
         self.agent.admission.as_ref().map_or(self.tenant.settings.lifetimes, |admission| admission.lifetimes)
     }

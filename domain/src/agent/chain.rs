@@ -54,6 +54,7 @@ impl Standing {
             Self::Expired(_) => Denial::AgentExpired,
             Self::Revoked(Cause::AbsoluteLifetime) => Denial::AbsoluteLifetimeExceeded,
             Self::Revoked(Cause::HostRevoked) => Denial::HostRevoked,
+            Self::Revoked(cause) if cause.is_by_policy() => Denial::AutoRevoked { cause },
             Self::Revoked(_) => Denial::AgentRevoked,
             Self::Rejected => Denial::AgentRejected,
             Self::Claimed => Denial::AgentClaimed,
@@ -71,7 +72,9 @@ impl Agent {
 impl Chain {
     /// `last_active` is the agent's last request, from its meter.
     pub fn standing(&self, last_active: Option<DateTime>, now: DateTime) -> Standing {
-        if let Some(ended) = self.ended(now) {
+        if let Some(ended) =
+            self.ended(now).or_else(|| self.auto_revoked(last_active, now).map(Standing::Revoked))
+        {
             return ended;
         }
         let agent = &self.agent;
@@ -89,7 +92,9 @@ impl Chain {
         } else if agent.suspension.is_some() {
             Standing::Suspended
         } else {
-            Standing::Active { expires_at: end.min(agent.registration.revoke_at) }
+            let by_policy = self.auto_revokes_at(last_active).map(|(at, _)| at);
+            let ends = by_policy.into_iter().chain(agent.sandbox().map(|sandbox| sandbox.claim_by));
+            Standing::Active { expires_at: ends.fold(end.min(agent.registration.revoke_at), Ord::min) }
         }
     }
 
@@ -137,6 +142,9 @@ impl Chain {
         }
         if self.tenant.stops != agent.registration.tenant_stops {
             return Some(Standing::Revoked(Cause::EmergencyStop));
+        }
+        if agent.sandbox().is_some_and(|sandbox| sandbox.claim_by <= now) {
+            return Some(Standing::Revoked(Cause::Unclaimed));
         }
         match (agent.mode(), &agent.activation) {
             (Mode::Autonomous, Some(then)) if then.host_links != host.links => Some(Standing::Claimed),

@@ -1,8 +1,8 @@
 use crate::entity::only_if;
 use crate::{
     Activation, Admission, Agent, AgentEvent, AgentStatus, ApprovalId, CapabilityName, Cause, DateTime,
-    Denial, Entity, Grant, KeySource, Lapse, Name, Refusal, Registration, Sponsor, Standing, Suspension,
-    Thing, UserId,
+    Denial, EffectivePolicy, Entity, Grant, KeySource, Lapse, Name, Refusal, Registration, Sponsor, Standing,
+    Suspension, Thing, UserId,
 };
 
 pub enum AgentCommand {
@@ -14,6 +14,10 @@ pub enum AgentCommand {
     Suspend(Suspension),
     Resume,
     RevokeTokens,
+    FixPolicy(Box<EffectivePolicy>),
+    RequestClaim(ApprovalId),
+    /// Drop the grants that its new user did not agree to.
+    KeepOnly(Vec<CapabilityName>),
     /// Wait for a person to activate the agent.
     AwaitActivation(ApprovalId),
     Activate(Activation),
@@ -72,6 +76,12 @@ impl Agent {
             Do::Suspend(cause) => only_if(self.suspension != Some(cause), Event::Suspended { cause }),
             Do::Resume => only_if(self.suspension.is_some(), Event::Resumed),
             Do::RevokeTokens => vec![Event::TokensRevoked],
+            Do::FixPolicy(auto_revoke) => vec![Event::PolicyFixed { auto_revoke }],
+            Do::RequestClaim(approval_id) => vec![Event::ClaimRequested { approval_id }],
+            Do::KeepOnly(kept) => {
+                let dropped = self.grants.values().filter(|grant| !kept.contains(&grant.capability));
+                dropped.map(|grant| revocation(grant, Cause::Replaced)).collect()
+            }
             Do::AwaitActivation(_) | Do::Activate(_) | Do::Decay | Do::Reject
                 if self.status == AgentStatus::Active =>
             {

@@ -15,6 +15,10 @@ impl Agent {
             AgentEvent::Suspended { cause } => self.suspension = Some(cause),
             AgentEvent::Resumed => self.suspension = None,
             AgentEvent::TokensRevoked => self.token_epoch += 1,
+            AgentEvent::PolicyFixed { auto_revoke } => self.auto_revoke = Some(*auto_revoke),
+            AgentEvent::ClaimRequested { approval_id } => {
+                (self.claim, self.claims) = (Some(approval_id), self.claims + 1)
+            }
             AgentEvent::ActivationRequested { approval_id } => {
                 self.enter(AgentStatus::Pending);
                 self.awaiting = Some(approval_id);

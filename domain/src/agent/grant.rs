@@ -65,5 +65,28 @@ words! {
         Used = "used",
         /// A code or a refresh token came a second time, so someone else may have it.
         TicketReused = "ticket_reused",
+        /// It signed itself up, and nobody claimed it in time.
+        Unclaimed = "unclaimed",
+        /// The provider that vouched for its user took that back.
+        ProviderRevoked = "provider_revoked",
+        PolicyExpired = "policy_expired",
+        Inactivity = "inactivity",
+        TaskComplete = "task_complete",
+        LifecycleEvent = "lifecycle_event",
+        UsageBudget = "usage_budget",
+    }
+}
+
+impl Cause {
+    /// Whether it is one of an auto-revoke policy's triggers.
+    pub fn is_by_policy(self) -> bool {
+        matches!(
+            self,
+            Self::PolicyExpired
+                | Self::Inactivity
+                | Self::TaskComplete
+                | Self::LifecycleEvent
+                | Self::UsageBudget
+        )
     }
 }

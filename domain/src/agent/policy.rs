@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use crate::{
     Activation, Actor, ApprovalId, Ask, CapabilityName, Chain, DateTime, Grant, GrantId, Host, HostStatus,
-    Mode, Refusal, Ruling, ServerMode, Strength, Tenant, Terms,
+    Limits, Mode, Refusal, Ruling, ServerMode, Strength, Tenant, Terms,
 };
 
 impl Tenant {
@@ -17,14 +17,20 @@ impl Tenant {
 impl Chain {
     /// Whether policy alone may activate the agent with `asks`, or add them to it.
     pub fn approves_by_policy(&self, asks: &[Ask], server: ServerMode) -> bool {
+        if let Some(offer) = self.sign_up_offer() {
+            return asks
+                .iter()
+                .all(|ask| offer.contains(&ask.capability) && self.needs_no_person(ask, server));
+        }
         let is_admitted = match self.agent.mode() {
             Mode::Delegated => self.host.status == HostStatus::Active && self.host.sponsor.is_some(),
             Mode::Autonomous => self.tenant.admits_autonomous(&self.host),
         };
-        is_admitted && asks.iter().all(|ask| self.is_pre_approved(ask, server))
+        let is_offered = |ask: &Ask| self.is_open(&ask.capability) || self.is_default(&ask.capability);
+        is_admitted && asks.iter().all(|ask| is_offered(ask) && self.needs_no_person(ask, server))
     }
 
-    fn is_pre_approved(&self, Ask { capability: name, terms }: &Ask, server: ServerMode) -> bool {
+    fn needs_no_person(&self, Ask { capability: name, terms }: &Ask, server: ServerMode) -> bool {
         // Policy never overrules a person: not their refusal, nor the terms on which they agreed.
         let respects_ruling = match self.agent.rulings.get(name) {
             None => true,
@@ -32,9 +38,7 @@ impl Chain {
             Some(Ruling::Refused) => false,
         };
         let strength = self.tenant.capabilities.get(name).map(|capability| capability.strength(server));
-        (self.is_open(name) || self.is_default(name))
-            && respects_ruling
-            && strength.is_some_and(|strength| strength < Strength::Biometric)
+        respects_ruling && strength.is_some_and(|strength| strength < Strength::Biometric)
     }
 
     fn is_open(&self, name: &CapabilityName) -> bool {
@@ -43,6 +47,11 @@ impl Chain {
 
     fn is_default(&self, name: &CapabilityName) -> bool {
         self.host.default_capabilities.get(name) == Some(&self.tenant.edition(name))
+    }
+
+    /// What the agents of its host may do with a capability between them.
+    pub fn pooled_limits(&self, name: &CapabilityName) -> Option<&Limits> {
+        self.host.policies.get(name).map(|terms| &terms.limits).filter(|limits| !limits.is_empty())
     }
 
     /// Whether a usable grant already admits all that `ask` would.

@@ -3,8 +3,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    About, Admission, AgentCommand, AgentId, ApprovalId, CapabilityName, Cause, DateTime, Entity, Grant,
-    GrantId, HostId, KeySource, Name, Request, Ruling, Seconds, Sponsor, Suspension, UniqueKey, UserId,
+    Admission, AgentCommand, AgentId, AgentProtocol, ApprovalId, CapabilityName, Cause, DateTime,
+    EffectivePolicy, Grant, GrantId, HostId, KeySource, Name, Request, Ruling, Seconds, Sponsor, Suspension,
+    UserId,
 };
 
 words! {
@@ -95,6 +96,10 @@ pub struct Agent {
     pub suspension: Option<Suspension>,
     /// How often all its tokens have been revoked.
     pub token_epoch: u32,
+    pub auto_revoke: Option<EffectivePolicy>,
+    /// The latest request that a person claim it, and how many there have been.
+    pub claim: Option<ApprovalId>,
+    pub claims: u32,
 }
 
 events! {
@@ -108,6 +113,8 @@ events! {
         "agent.tokens_revoked" => TokensRevoked,
         "agent.activation_requested" => ActivationRequested { approval_id: ApprovalId },
         "agent.activated" => Activated { activation: Activation },
+        "agent.policy_fixed" => PolicyFixed { auto_revoke: Box<EffectivePolicy> },
+        "claim.requested" => ClaimRequested { approval_id: ApprovalId },
         "agent.key_rotated" => KeyRotated { key: KeySource },
         "agent.expired" => Expired { clock: Lapse },
         "agent.rejected" => Rejected,
@@ -126,65 +133,9 @@ events! {
 
 aggregate!(Agent, "agent", AgentCommand, AgentEvent);
 
-impl Entity for Agent {
-    type Id = AgentId;
-
-    fn exists(&self) -> bool {
-        !self.id().is_unset() && self.status != AgentStatus::Abandoned
-    }
-
-    fn about(&self) -> About {
-        About {
-            agent_id: Some(self.id().clone()),
-            host_id: Some(self.host_id().clone()),
-            user_id: self.user_id().cloned(),
-        }
-    }
-
-    fn keys(&self) -> Vec<UniqueKey> {
-        if !self.exists() {
-            return Vec::new();
-        }
-        let sources = self.registration.key.iter().chain(&self.key);
-        let mut keys: Vec<_> = sources.map(|source| Self::signing_key(self.host_id(), source)).collect();
-        if !self.status.is_final() {
-            let under = |kind, parent: &str| UniqueKey::new(kind, format!("{parent}/{}", self.id()));
-            keys.push(under("live", self.host_id().as_str()));
-            keys.extend(self.sponsor.iter().map(|sponsor| under("acting", sponsor.user_id.as_str())));
-            keys.extend(
-                self.admission.iter().flat_map(|admission| &admission.aliases).map(|name| Self::alias(name)),
-            );
-        }
-        keys
-    }
-}
-
 impl Agent {
-    pub fn signing_key(host: &HostId, source: &KeySource) -> UniqueKey {
-        UniqueKey::new("agent", format!("{host}/{}", source.fingerprint()))
-    }
-
-    /// The prefix of the keys held by a host's agents that have not ended.
-    pub fn live_under(host: &HostId) -> UniqueKey {
-        UniqueKey::new("live", format!("{host}/"))
-    }
-
-    /// The prefix of the keys held by all agents that have not ended.
-    pub fn live() -> UniqueKey {
-        UniqueKey::new("live", "")
-    }
-
-    /// The prefix of the keys held by the agents that have this user as their own, and have not ended.
-    pub fn acting_for(user: &UserId) -> UniqueKey {
-        UniqueKey::new("acting", format!("{user}/"))
-    }
-
-    pub fn alias(name: &str) -> UniqueKey {
-        UniqueKey::new("alias", name)
-    }
-
-    pub fn protocol(&self) -> crate::AgentProtocol {
-        self.admission.as_ref().map_or(crate::AgentProtocol::AgentAuth, |admission| admission.protocol)
+    pub fn protocol(&self) -> AgentProtocol {
+        self.admission.as_ref().map_or(AgentProtocol::AgentAuth, |admission| admission.protocol)
     }
 
     pub fn details(&self) -> Option<&crate::Details> {

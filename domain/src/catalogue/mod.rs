@@ -2,6 +2,7 @@
 
 mod capability;
 mod declaration;
+mod safeguards;
 mod scopes;
 mod sections;
 mod settings;
@@ -11,6 +12,7 @@ mod url_template;
 
 pub use capability::*;
 pub use declaration::*;
+pub use safeguards::*;
 pub use scopes::*;
 pub use sections::*;
 pub use settings::*;

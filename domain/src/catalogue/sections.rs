@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{OAuthSettings, Refusal, Tenant};
+use crate::{AuthMdSettings, AutoRevoke, OAuthSettings, PactSettings, Refusal, Safeguards, Tenant};
 
 macro_rules! sections {
     ($($field:ident: $variant:ident($settings:ty) = $word:literal,)+) => {
@@ -52,4 +52,8 @@ macro_rules! sections {
 
 sections! {
     oauth: OAuth(OAuthSettings) = "oauth",
+    auth_md: AuthMd(AuthMdSettings) = "auth_md",
+    auto_revoke: AutoRevoke(AutoRevoke) = "auto_revoke",
+    safeguards: Safeguards(Safeguards) = "safeguards",
+    pact: Pact(PactSettings) = "pact",
 }

@@ -9,6 +9,7 @@ words! {
     AgentProtocol {
         AgentAuth = "agent_auth",
         Aid = "aid",
+        AuthMd = "auth_md",
         Mcp = "mcp",
         OAuth = "oauth",
     }

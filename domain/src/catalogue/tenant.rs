@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::entity::only_if;
 use crate::{
-    AgentRole, Capability, CapabilityName, Change, Entity, Name, Refusal, Scope, Section, SectionName,
-    Sections, Settings, TenantId, Thing,
+    AgentRole, Capability, CapabilityName, Change, Entity, LifecycleCounts, Name, Refusal, Scope, Section,
+    SectionName, Sections, Settings, TenantId, Thing, require_room,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -27,6 +27,8 @@ pub struct Tenant {
     pub is_stopped: bool,
     /// Emergency stops so far. An agent from before the last one stays revoked.
     pub stops: u32,
+    #[serde(default)]
+    pub lifecycle: LifecycleCounts,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -46,6 +48,7 @@ pub enum TenantCommand {
     RemoveUpstreamCredential { name: Name },
     Stop,
     Resume,
+    Post(Name),
 }
 
 events! {
@@ -54,6 +57,7 @@ events! {
         "tenant.configured" => Configured { settings: Settings, declared: bool },
         "tenant.section_configured" => SectionConfigured { section: Section, declared: bool },
         "tenant.section_reset" => SectionReset { name: SectionName },
+        "tenant.lifecycle_posted" => LifecyclePosted { event: Name },
         "tenant.stopped" => Stopped,
         "tenant.resumed" => Resumed,
         "capability.defined" => CapabilityDefined { definition: Arc<Capability>, declared: bool },
@@ -128,6 +132,9 @@ impl Tenant {
                 Ok(vec![TenantEvent::UpstreamCredentialRemoved { name }])
             }
             TenantCommand::RemoveUpstreamCredential { .. } => Err(Refusal::NotFound(Thing::Key)),
+            TenantCommand::Post(event) => {
+                require_room(&self.lifecycle, &event).map(|()| vec![TenantEvent::LifecyclePosted { event }])
+            }
             TenantCommand::Stop => Ok(only_if(!self.is_stopped, TenantEvent::Stopped)),
             TenantCommand::Resume => Ok(only_if(self.is_stopped, TenantEvent::Resumed)),
         }
@@ -150,6 +157,7 @@ impl Tenant {
             }
             TenantEvent::Stopped => (self.is_stopped, self.stops) = (true, self.stops + 1),
             TenantEvent::Resumed => self.is_stopped = false,
+            TenantEvent::LifecyclePosted { event } => *self.lifecycle.entry(event).or_default() += 1,
             TenantEvent::CapabilityDefined { definition, declared } => {
                 self.declared.extend(declared.then(|| Item::Capability(definition.name.clone())));
                 self.capabilities.insert(definition.name.clone(), definition);

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::entity::only_if;
 use crate::{
     About, AuthMethod, CapabilityName, Cause, CredentialId, DateTime, Entity, Permission, PrincipalId,
-    Refusal, Sponsor, SponsorState, Thing, UniqueKey, UserId,
+    Refusal, Restrictions, Sponsor, SponsorState, Thing, UniqueKey, UserId,
 };
 
 words! {
@@ -49,10 +49,13 @@ pub struct Issue {
 pub struct Credential {
     pub issue: Issue,
     pub has_ended: bool,
+    #[serde(default)]
+    pub restrictions: Restrictions,
 }
 
 pub enum CredentialCommand {
     Issue(Box<Issue>),
+    Restrict(Box<Restrictions>),
     Revoke(Cause),
     Expire { now: DateTime },
 }
@@ -60,6 +63,7 @@ pub enum CredentialCommand {
 events! {
     CredentialEvent {
         "credential.issued" => Issued { issue: Box<Issue> },
+        "credential.restricted" => Restricted { restrictions: Box<Restrictions> },
         "credential.revoked" => Revoked { cause: Cause },
         "credential.expired" => Expired,
     }
@@ -132,6 +136,13 @@ impl Credential {
                 vec![Event::Issued { issue }]
             }
             _ if !self.exists() => return Err(Refusal::NotFound(Thing::Key)),
+            Do::Restrict(_) if !self.restrictions.is_empty() => {
+                return Err(Refusal::conflict("this credential's restrictions cannot change"));
+            }
+            Do::Restrict(restrictions) => {
+                restrictions.validate()?;
+                only_if(!restrictions.is_empty(), Event::Restricted { restrictions })
+            }
             Do::Revoke(cause) => only_if(!self.has_ended, Event::Revoked { cause }),
             Do::Expire { now } => only_if(!self.has_ended && self.has_expired(now), Event::Expired),
         })
@@ -140,6 +151,7 @@ impl Credential {
     fn evolve(&mut self, event: CredentialEvent) {
         match event {
             CredentialEvent::Issued { issue } => self.issue = *issue,
+            CredentialEvent::Restricted { restrictions } => self.restrictions = *restrictions,
             CredentialEvent::Revoked { .. } | CredentialEvent::Expired => self.has_ended = true,
         }
     }

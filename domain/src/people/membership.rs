@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::entity::only_if;
-use crate::{About, DateTime, Entity, Permission, PrincipalId, Refusal, Role, Thing, UniqueKey};
+use crate::{
+    About, DateTime, Entity, LifecycleCounts, Name, Permission, PrincipalId, Refusal, Role, Thing, UniqueKey,
+    require_room,
+};
 
 words! {
     Effect {
@@ -29,6 +32,8 @@ pub struct Membership {
     pub role: Option<Role>,
     pub removals: u32,
     pub exceptions: BTreeMap<Permission, Exception>,
+    #[serde(default)]
+    pub lifecycle: LifecycleCounts,
 }
 
 pub enum MembershipCommand {
@@ -36,6 +41,7 @@ pub enum MembershipCommand {
     Remove,
     SetException { permission: Permission, exception: Exception },
     ClearException(Permission),
+    Post { principal: PrincipalId, event: Name },
 }
 
 events! {
@@ -43,6 +49,7 @@ events! {
         "member.added" => Added { principal: PrincipalId, role: Role },
         "member.role_changed" => RoleChanged { from: Role, to: Role },
         "member.removed" => Removed,
+        "member.lifecycle_posted" => LifecyclePosted { principal: PrincipalId, event: Name },
         "permission.overridden" => Overridden { permission: Permission, exception: Exception },
         "permission.restored" => Restored { permission: Permission },
     }
@@ -95,6 +102,11 @@ impl Membership {
                     Some(from) => only_if(from != role, Event::RoleChanged { from, to: role }),
                 }
             }
+            // An instance admin has agents without being a member.
+            Do::Post { principal, event } => {
+                require_room(&self.lifecycle, &event)?;
+                vec![Event::LifecyclePosted { principal, event }]
+            }
             _ if !self.exists() => return Err(Refusal::NotFound(Thing::Member)),
             Do::Remove => vec![Event::Removed],
             Do::SetException { permission, exception } => {
@@ -116,6 +128,10 @@ impl Membership {
                 (self.principal, self.role) = (principal, Some(role))
             }
             MembershipEvent::RoleChanged { to, .. } => self.role = Some(to),
+            MembershipEvent::LifecyclePosted { principal, event } => {
+                self.principal = principal;
+                *self.lifecycle.entry(event).or_default() += 1;
+            }
             MembershipEvent::Removed => {
                 self.exceptions.clear();
                 (self.role, self.removals) = (None, self.removals + 1);

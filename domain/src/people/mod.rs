@@ -4,6 +4,7 @@ mod authority;
 mod credential;
 mod membership;
 mod permission;
+mod restrictions;
 mod sponsor;
 mod user;
 
@@ -11,5 +12,6 @@ pub use authority::*;
 pub use credential::*;
 pub use membership::*;
 pub use permission::*;
+pub use restrictions::*;
 pub use sponsor::*;
 pub use user::*;

@@ -1,7 +1,11 @@
 //! What each protocol adds to a tenant's settings and to an agent.
 
 mod aid;
+mod auth_md;
 mod oauth;
+mod pact;
 
 pub use aid::*;
+pub use auth_md::*;
 pub use oauth::*;
+pub use pact::*;

@@ -4,9 +4,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::rule::OPERATORS;
-use crate::{Arguments, Refusal, Rule};
+use crate::{Arguments, Numerals, Refusal, Rule, argument};
 
-/// Rules on top-level arguments: an exact value, or an object of `eq`, `min`, `max`, `in` and `not_in`.
+/// Rules on arguments, by name or dotted path: an exact value, or an object of `eq`, `min`, `max`, `in` and `not_in`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(try_from = "Arguments")]
 #[schema(value_type = Object)]
@@ -31,14 +31,26 @@ impl Constraints {
 
     /// A missing argument violates its rule: the upstream's default for it was never approved.
     pub fn violations(&self, arguments: &Arguments) -> Vec<Violation> {
+        self.violations_reading(arguments, Numerals::Only)
+    }
+
+    pub fn violations_reading(&self, arguments: &Arguments, numerals: Numerals) -> Vec<Violation> {
         self.rules()
-            .filter(|(field, rule)| !arguments.get(*field).is_some_and(|argument| rule.admits(argument)))
+            .filter(|(field, rule)| {
+                !argument(arguments, field)
+                    .is_some_and(|given| rule.admits_reading(given, Numerals::for_field(field, numerals)))
+            })
             .map(|(field, rule)| Violation {
                 field: field.to_owned(),
                 constraint: rule.clone(),
-                actual: arguments.get(field).cloned(),
+                actual: argument(arguments, field).cloned(),
             })
             .collect()
+    }
+
+    /// Whether the rule on `field` names this very value as one that it admits.
+    pub fn lists(&self, field: &str, value: &Value) -> bool {
+        self.0.get(field).is_some_and(|rule| rule.is_a_list() && rule.admits(value))
     }
 
     pub fn intersect(&self, other: &Self) -> Self {
@@ -46,7 +58,7 @@ impl Constraints {
         for (field, rule) in &other.0 {
             rules
                 .entry(field.clone())
-                .and_modify(|own| *own = own.intersect(rule))
+                .and_modify(|own| *own = own.intersect(rule, Numerals::for_field(field, Numerals::Only)))
                 .or_insert_with(|| rule.clone());
         }
         Self(rules)

@@ -34,6 +34,12 @@ impl Decimal {
     }
 }
 
+impl From<u64> for Decimal {
+    fn from(number: u64) -> Self {
+        Self(number.into())
+    }
+}
+
 impl FromStr for Decimal {
     type Err = Refusal;
 

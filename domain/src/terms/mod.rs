@@ -4,11 +4,13 @@ mod constraints;
 mod decimal;
 mod limits;
 mod listed;
+mod path;
 mod rule;
 
 pub use constraints::*;
 pub use decimal::*;
 pub use limits::*;
+pub use path::*;
 pub use rule::*;
 
 use serde::{Deserialize, Serialize};

@@ -7,7 +7,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::listed::{Listed, same};
-use crate::{Arguments, Decimal, Refusal};
+use crate::{Arguments, Decimal, Numerals, Refusal};
 
 pub(super) const OPERATORS: [&str; 5] = ["eq", "min", "max", "in", "not_in"];
 const MAX_LISTED_VALUES: usize = 1000;
@@ -44,16 +44,28 @@ impl Rule {
     }
 
     pub fn admits(&self, argument: &Value) -> bool {
+        self.admits_reading(argument, Numerals::Only)
+    }
+
+    pub(super) fn is_a_list(&self) -> bool {
+        self.only_value().is_some() || matches!(self, Self::Operators(Operators { one_of: Some(_), .. }))
+    }
+
+    pub(super) fn admits_reading(&self, argument: &Value, numerals: Numerals) -> bool {
         match self {
             Self::Exact(expected) => same(expected, argument),
-            Self::Operators(operators) => operators.admit(argument),
+            Self::Operators(operators) => operators.admit(argument, numerals),
         }
     }
 
-    pub(super) fn intersect(&self, other: &Self) -> Self {
+    pub(super) fn intersect(&self, other: &Self, numerals: Numerals) -> Self {
         for (one, rest) in [(self, other), (other, self)] {
             if let Some(only) = one.only_value() {
-                return if one.admits(only) && rest.admits(only) { one.clone() } else { Self::nothing() };
+                return if one.admits_reading(only, numerals) && rest.admits_reading(only, numerals) {
+                    one.clone()
+                } else {
+                    Self::nothing()
+                };
             }
         }
         match (self, other) {
@@ -106,8 +118,8 @@ impl Operators {
         }
     }
 
-    fn admit(&self, argument: &Value) -> bool {
-        let number = Decimal::of(argument);
+    fn admit(&self, argument: &Value, numerals: Numerals) -> bool {
+        let number = numerals.read(argument);
         // `["root"]` and `0` are not `"root"`, but an upstream may well coerce them.
         let is_comparable = |listed: &Value| {
             discriminant(listed) == discriminant(argument) && (!argument.is_number() || number.is_some())

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::entity::only_if;
 use crate::{
     About, AgentId, Chain, Credential, CredentialId, CredentialKind, DateTime, Entity, HeldCredential, Issue,
-    Refusal, Scopes,
+    Refusal, Restrictions, Scopes,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -23,6 +23,8 @@ pub struct AccessToken {
     /// The thumbprint of the DPoP key that it is bound to.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub jkt: Option<String>,
+    #[serde(default, skip_serializing_if = "Restrictions::is_empty")]
+    pub restrictions: Restrictions,
     pub at: DateTime,
     pub expires_at: DateTime,
 }
@@ -40,7 +42,8 @@ impl AccessToken {
             ..Issue::default()
         };
         let has_ended = is_revoked || self.epoch != chain.agent.token_epoch;
-        HeldCredential { credential: Arc::new(Credential { issue, has_ended }), sponsor: None }
+        let credential = Credential { issue, has_ended, restrictions: self.restrictions.clone() };
+        HeldCredential { credential: Arc::new(credential), sponsor: None }
     }
 }
 

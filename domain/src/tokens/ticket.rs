@@ -14,6 +14,12 @@ words! {
         AuthorizationCode = "authorization_code",
         DeviceCode = "device_code",
         RefreshToken = "refresh_token",
+        /// With it, an agent that signed itself up asks to be claimed, and learns that it has been.
+        ClaimToken = "claim_token",
+        /// A JWT of ours that an agent trades for tokens again and again.
+        Assertion = "assertion",
+        /// A CIBA request's `auth_req_id`.
+        Backchannel = "backchannel",
     }
 }
 

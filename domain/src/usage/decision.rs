@@ -3,9 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use super::charging::Charging;
 use crate::{
-    Arguments, Capability, CapabilityName, Chain, Charge, DateTime, Decimal, Denial, Grant, GrantId,
-    HeldCredential, Meter,
+    Arguments, Capability, CapabilityName, Chain, Cost, DateTime, Denial, Grant, GrantId, HeldCredential,
+    Meter, Meters, Numerals,
 };
 
 words! {
@@ -15,7 +16,25 @@ words! {
         ForwardAuth = "forward_auth",
         Check = "check",
         Mcp = "mcp",
+/// An agent asks ahead of an act that it will perform elsewhere.
+Consent = "consent",
     }
+}
+
+impl Door {
+    pub fn numerals(self) -> Numerals {
+        if self == Self::Consent { Numerals::OrText } else { Numerals::Only }
+    }
+}
+
+/// What a caller sends along with a call.
+#[derive(Clone, Debug, Default)]
+pub struct Signals {
+    /// A browser's `Origin`.
+    pub origin: Option<String>,
+    pub is_confirmed: bool,
+    /// Decide the call, but neither count it nor make it.
+    pub is_dry_run: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -30,25 +49,19 @@ pub struct Call {
     pub restricted_to: Option<BTreeSet<String>>,
     /// The stored credential that the caller presented, if not a signed token.
     pub credential: Option<HeldCredential>,
+    pub signals: Signals,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Decision {
-    /// `charge` is what the use counts against the grant's limits, if it has any.
-    Allow {
-        grant_id: GrantId,
-        charge: Option<Charge>,
-    },
-    Deny {
-        reason: Denial,
-        grant_id: Option<GrantId>,
-    },
+    Allow { grant_id: GrantId, cost: Cost },
+    Deny { reason: Denial, grant_id: Option<GrantId> },
 }
 
 /// A call with the chain that it is made under.
 #[derive(Debug)]
 pub struct Attempt {
-    chain: Chain,
+    pub(super) chain: Chain,
     pub(super) call: Call,
     /// Constraints depend on neither the time nor the meter, and can be slow to check, so they are
     /// checked here, before the log is locked for the decision.
@@ -57,17 +70,22 @@ pub struct Attempt {
 
 impl Attempt {
     pub fn new(chain: Chain, call: Call) -> Self {
-        Self { fits_constraints: check_constraints(&chain, &call), chain, call }
+        Self {
+            fits_constraints: check_constraints(&chain, &call).and_then(|()| check_safeguards(&chain, &call)),
+            chain,
+            call,
+        }
     }
 }
 
-pub fn decide(attempt: &Attempt, meter: &Meter, now: DateTime) -> Decision {
+pub fn decide(attempt: &Attempt, meters: Meters<'_>, now: DateTime) -> Decision {
     let Attempt { chain, call, fits_constraints } = attempt;
-    match find_grant(chain, call, meter, now) {
+    match find_grant(chain, call, meters.own, now) {
         Err(reason) => Decision::Deny { reason, grant_id: None },
         Ok((grant, capability)) => {
-            match fits_constraints.clone().and_then(|()| check_limits(grant, capability, call, meter, now)) {
-                Ok(charge) => Decision::Allow { grant_id: grant.id.clone(), charge },
+            let charging = Charging { chain, call, grant, capability, now };
+            match fits_constraints.clone().and_then(|()| charging.cost(meters)) {
+                Ok(cost) => Decision::Allow { grant_id: grant.id.clone(), cost },
                 Err(reason) => Decision::Deny { reason, grant_id: Some(grant.id.clone()) },
             }
         }
@@ -81,9 +99,13 @@ fn find_grant<'a>(
     now: DateTime,
 ) -> Result<(&'a Grant, &'a Capability), Denial> {
     let name = &call.capability;
-    chain.standing(meter.last_active, now).require_active()?;
+    meter.standing(chain, now).require_active()?;
     if call.credential.as_ref().is_some_and(|held| !held.is_live(now)) {
         return Err(Denial::CredentialEnded);
+    }
+    if call.credential.as_ref().is_some_and(|held| !held.credential.restrictions.admit_origin(&call.signals))
+    {
+        return Err(Denial::OriginNotAllowed);
     }
     let grant = chain.agent.grants.get(name).ok_or_else(|| match chain.tenant.capabilities.get(name) {
         Some(_) => Denial::NotGranted,
@@ -106,10 +128,19 @@ fn find_grant<'a>(
 fn check_constraints(chain: &Chain, call: &Call) -> Result<(), Denial> {
     let grant = chain.agent.grants.get(&call.capability).ok_or(Denial::NotGranted)?;
     let capability = chain.capability_of(grant).ok_or(Denial::CapabilityRemoved)?;
-    for constraints in
-        [&grant.terms.constraints, &capability.constraints].into_iter().filter(|set| !set.is_empty())
+    let of_host = chain.host.policies.get(&call.capability).filter(|_| grant.approval_id.is_none());
+    let of_credential = call
+        .credential
+        .as_ref()
+        .and_then(|held| held.credential.restrictions.constraints.get(&call.capability));
+    let layers = [&grant.terms.constraints, &capability.constraints].into_iter();
+    for constraints in layers
+        .chain(of_host.map(|terms| &terms.constraints))
+        .chain(of_credential)
+        .filter(|set| !set.is_empty())
     {
-        let violations = constraints.violations(call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown)?);
+        let arguments = call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown)?;
+        let violations = constraints.violations_reading(arguments, call.door.numerals());
         if !violations.is_empty() {
             return Err(Denial::ConstraintViolated {
                 fields: violations.into_iter().map(|wrong| wrong.field).collect(),
@@ -119,24 +150,12 @@ fn check_constraints(chain: &Chain, call: &Call) -> Result<(), Denial> {
     if call.is_well_formed { Ok(()) } else { Err(Denial::InvalidArguments) }
 }
 
-fn check_limits(
-    grant: &Grant,
-    capability: &Capability,
-    call: &Call,
-    meter: &Meter,
-    now: DateTime,
-) -> Result<Option<Charge>, Denial> {
-    let limits = grant.terms.limits.intersect(&capability.limits);
-    if limits.is_empty() {
-        return Ok(None);
+fn check_safeguards(chain: &Chain, call: &Call) -> Result<(), Denial> {
+    let needs_confirmation = chain.tenant.sections.safeguards.of(&call.capability).confirm;
+    // A dry run is how an agent learns what it would be confirming, and consent is not yet the act.
+    let is_exempt = call.signals.is_dry_run || call.door == Door::Consent;
+    if needs_confirmation && !call.signals.is_confirmed && !is_exempt {
+        return Err(Denial::ConfirmationRequired);
     }
-    let mut charge = Charge::default();
-    if limits.daily_amount.is_some() {
-        let argument = capability.amount_argument();
-        let arguments = call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown)?;
-        let amount = arguments.get(argument).and_then(Decimal::of).filter(|amount| !amount.is_negative());
-        charge.amount = amount.ok_or_else(|| Denial::AmountRequired { argument: argument.to_owned() })?;
-    }
-    meter.tallies.get(&call.capability).unwrap_or(&Default::default()).check_room(&limits, &charge, now)?;
-    Ok(Some(charge))
+    Ok(())
 }

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use crate::{DateTime, Limit};
+use crate::{Allowance, Cause, DateTime, Limit};
 
 /// Why a use was denied. It is recorded, so it names arguments but never holds their values.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error, utoipa::ToSchema)]
@@ -14,6 +14,8 @@ pub enum Denial {
     AgentExpired,
     #[error("the agent has been revoked")]
     AgentRevoked,
+    #[error("the agent's access has revoked itself: {cause}")]
+    AutoRevoked { cause: Cause },
     #[error("the agent has reached its absolute lifetime; register a new one")]
     AbsoluteLifetimeExceeded,
     #[error("the agent's registration was denied")]
@@ -52,6 +54,12 @@ pub enum Denial {
         /// Absent if waiting would not help.
         retry_at: Option<DateTime>,
     },
+    #[error("this agent or credential is allowed {allowance}")]
+    AllowanceExceeded { allowance: Box<Allowance>, retry_at: Option<DateTime> },
+    #[error("this key cannot be used from this origin")]
+    OriginNotAllowed,
+    #[error("this cannot be undone; ask your user, then send X-Agent-Confirm: true")]
+    ConfirmationRequired,
 }
 
 impl Denial {
@@ -62,6 +70,7 @@ impl Denial {
             | Self::AgentSuspended
             | Self::AgentExpired
             | Self::AgentRevoked
+            | Self::AutoRevoked { .. }
             | Self::AbsoluteLifetimeExceeded
             | Self::AgentRejected
             | Self::AgentClaimed
@@ -78,7 +87,10 @@ impl Denial {
             | Self::ConstraintViolated { .. }
             | Self::InvalidArguments
             | Self::AmountRequired { .. }
-            | Self::LimitExceeded { .. } => true,
+            | Self::LimitExceeded { .. }
+            | Self::AllowanceExceeded { .. }
+            | Self::OriginNotAllowed
+            | Self::ConfirmationRequired => true,
         }
     }
 }

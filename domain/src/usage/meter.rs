@@ -6,8 +6,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    AccessToken, AgentId, Attempt, CapabilityName, Chain, Charge, CredentialId, DateTime, Decision, Denial,
-    Door, Entity, GrantId, Refusal, Tally, decide,
+    AccessToken, AgentId, Attempt, CapabilityName, Cause, Chain, Charge, Cost, Counters, CredentialId,
+    DateTime, Decision, Denial, Door, Draw, Entity, GrantId, HostId, Meters, Refusal, Standing, Tally,
+    decide, derived_id,
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -16,6 +17,11 @@ pub struct Meter {
     pub last_active: Option<DateTime>,
     /// By capability rather than by grant, so that being granted again resets nothing.
     pub tallies: BTreeMap<CapabilityName, Tally>,
+    #[serde(default)]
+    pub counters: Counters,
+    /// The usage budget of its auto-revoke policy is used up.
+    #[serde(default)]
+    pub is_spent: bool,
 }
 
 words! {
@@ -50,6 +56,16 @@ pub enum Metering {
     /// Refused unless the agent is active. It keeps the session alive too.
     Issue(Chain, Arc<AccessToken>),
     Complete(Completion),
+    /// What is known only after a call, such as the size of its answer.
+    Draw(Vec<Draw>),
+}
+
+impl Metering {
+    /// The shared meter that this needs beside the agent's own.
+    pub fn pool(&self) -> Option<AgentId> {
+        let Self::Use(attempt) = self else { return None };
+        attempt.chain.pooled_limits(&attempt.call.capability).map(|_| Meter::pool_of(&attempt.chain.host.id))
+    }
 }
 
 pub struct MeterCommand {
@@ -79,6 +95,18 @@ events! {
             at: DateTime,
         },
         "usage.completed" => Completed { completion: Completion },
+        /// A dry run that would have been allowed.
+        "usage.previewed" => Previewed {
+            capability: CapabilityName,
+            grant_id: GrantId,
+            door: Door,
+            credential_id: Option<CredentialId>,
+            at: DateTime,
+        },
+        /// In the meter that a host's agents share.
+        "usage.pooled" => Pooled { capability: CapabilityName, charge: Charge, at: DateTime },
+        "allowance.drawn" => Drawn { draws: Vec<Draw>, at: DateTime },
+        "allowance.spent" => BudgetSpent,
         "token.issued" => TokenIssued { token: Arc<AccessToken>, at: DateTime },
         "session.extended" => SessionExtended {
             at: DateTime,
@@ -100,44 +128,91 @@ impl MeterEvent {
     /// The time from which this event restarts the agent's session clock, if it does.
     pub fn activity(&self) -> Option<DateTime> {
         match self {
-            Self::Allowed { at, .. } | Self::SessionExtended { at } | Self::TokenIssued { at, .. } => {
-                Some(*at)
-            }
+            Self::Allowed { at, .. }
+            | Self::Previewed { at, .. }
+            | Self::SessionExtended { at }
+            | Self::TokenIssued { at, .. } => Some(*at),
             Self::Denied { reason, at, .. } => reason.is_about_the_call().then_some(*at),
-            Self::Completed { .. } => None,
+            Self::Completed { .. } | Self::Pooled { .. } | Self::Drawn { .. } | Self::BudgetSpent => None,
         }
     }
 }
 
 impl Meter {
-    fn decide(&self, MeterCommand { metering, now }: MeterCommand) -> Result<Vec<MeterEvent>, Refusal> {
-        Ok(vec![match metering {
+    /// The id of the meter that a host's agents share.
+    pub fn pool_of(host: &HostId) -> AgentId {
+        derived_id("pool", host.as_str())
+    }
+
+    pub fn standing(&self, chain: &Chain, now: DateTime) -> Standing {
+        match chain.standing(self.last_active, now) {
+            standing if self.is_spent && !standing.status().is_final() => {
+                Standing::Revoked(Cause::UsageBudget)
+            }
+            standing => standing,
+        }
+    }
+
+    /// Runs a command, and returns its events with the one for the shared meter, if there is one.
+    /// The first event is the command's answer.
+    pub fn run(&self, metering: Metering, pool: &Self, now: DateTime) -> Result<Metered, Refusal> {
+        let event = match metering {
             Metering::ExtendSession => MeterEvent::SessionExtended { at: now },
             Metering::Issue(chain, token) => {
-                chain.standing(self.last_active, now).require_active()?;
+                self.standing(&chain, now).require_active()?;
                 MeterEvent::TokenIssued { token, at: now }
             }
             Metering::Complete(completion) => MeterEvent::Completed { completion },
-            Metering::Use(attempt) => {
-                let (decision, call) = (decide(&attempt, self, now), &attempt.call);
-                let (capability, door) = (call.capability.clone(), call.door);
-                let credential_id = call.credential.as_ref().map(|held| held.credential.issue.id.clone());
-                match decision {
-                    Decision::Allow { grant_id, charge } => {
-                        MeterEvent::Allowed { capability, grant_id, door, credential_id, charge, at: now }
-                    }
-                    Decision::Deny { reason, grant_id } => {
-                        MeterEvent::Denied { capability, reason, grant_id, door, credential_id, at: now }
-                    }
-                }
+            Metering::Draw(draws) => MeterEvent::Drawn { draws, at: now },
+            Metering::Use(attempt) => return Ok(self.record(&attempt, pool, now)),
+        };
+        Ok((vec![event], None))
+    }
+
+    fn record(&self, attempt: &Attempt, pool: &Self, at: DateTime) -> Metered {
+        let (capability, door) = (attempt.call.capability.clone(), attempt.call.door);
+        let credential_id = attempt.call.credential.as_ref().map(|held| held.credential.issue.id.clone());
+        let (grant_id, Cost { charge, pooled, draws }) = match decide(attempt, Meters { own: self, pool }, at)
+        {
+            Decision::Deny { reason, grant_id } => {
+                return (
+                    vec![MeterEvent::Denied { capability, reason, grant_id, door, credential_id, at }],
+                    None,
+                );
             }
-        }])
+            Decision::Allow { grant_id, .. } if attempt.call.signals.is_dry_run => {
+                return (vec![MeterEvent::Previewed { capability, grant_id, door, credential_id, at }], None);
+            }
+            Decision::Allow { grant_id, cost } => (grant_id, cost),
+        };
+        let pooled = pooled.map(|charge| MeterEvent::Pooled { capability: capability.clone(), charge, at });
+        let mut events = vec![MeterEvent::Allowed { capability, grant_id, door, credential_id, charge, at }];
+        if !draws.is_empty() {
+            let mut after = self.counters.clone();
+            after.add(draws.clone(), at);
+            let is_spent = attempt.chain.budget().any(|budget| after.used(&budget, at) >= budget.most);
+            events.push(MeterEvent::Drawn { draws, at });
+            events.extend(is_spent.then_some(MeterEvent::BudgetSpent));
+        }
+        (events, pooled)
+    }
+
+    fn decide(&self, MeterCommand { metering, now }: MeterCommand) -> Result<Vec<MeterEvent>, Refusal> {
+        Ok(self.run(metering, &Self::default(), now)?.0)
     }
 
     fn evolve(&mut self, event: MeterEvent) {
         self.last_active = self.last_active.max(event.activity());
-        if let MeterEvent::Allowed { capability, charge: Some(charge), at, .. } = event {
-            self.tallies.entry(capability).or_default().add(charge, at);
+        match event {
+            MeterEvent::Allowed { capability, charge: Some(charge), at, .. }
+            | MeterEvent::Pooled { capability, charge, at } => {
+                self.tallies.entry(capability).or_default().add(charge, at);
+            }
+            MeterEvent::Drawn { draws, at } => self.counters.add(draws, at),
+            MeterEvent::BudgetSpent => self.is_spent = true,
+            _ => {}
         }
     }
 }
+
+type Metered = (Vec<MeterEvent>, Option<MeterEvent>);

@@ -8,7 +8,8 @@ use serde_json::json;
 use crate::examples::*;
 
 fn denial(chain: Chain, call: Call, now: DateTime) -> Option<Denial> {
-    match decide(&Attempt::new(chain, call), &Meter::default(), now) {
+    match decide(&Attempt::new(chain, call), Meters { own: &Meter::default(), pool: &Meter::default() }, now)
+    {
         Decision::Allow { .. } => None,
         Decision::Deny { reason, .. } => Some(reason),
     }
@@ -106,9 +107,9 @@ proptest! {
                     && recent().map(|(_, spent)| spent).sum::<u32>() + amount <= total
                     && allowed.last().is_none_or(|(then, _)| now - then >= cooldown)
             };
-            match decide(&Attempt::new(chain.clone(), call(Some(json!({ "amount": amount })))), &meter, at(now)) {
+            match decide(&Attempt::new(chain.clone(), call(Some(json!({ "amount": amount })))), Meters { own: &meter, pool: &Meter::default() }, at(now)) {
                 Decision::Deny { .. } => prop_assert!(!fits(86_460)),
-                Decision::Allow { grant_id, charge } => {
+                Decision::Allow { grant_id, cost: Cost { charge, .. } } => {
                     prop_assert!(fits(86_400));
                     meter.apply(MeterEvent::Allowed { capability: pay(), grant_id, door: Door::Gateway, credential_id: None, charge, at: at(now) });
                     allowed.push((now, amount));

@@ -123,5 +123,16 @@ pub fn call(arguments: Option<Value>) -> Call {
         is_well_formed: true,
         restricted_to: None,
         credential: None,
+        signals: Signals::default(),
+    }
+}
+
+pub fn use_once(meter: &mut Meter, chain: &Chain, call: Call, now: DateTime) -> Result<(), Denial> {
+    let metering = Metering::Use(Attempt::new(chain.clone(), call).into());
+    let (events, _) = meter.run(metering, &Meter::default(), now).unwrap();
+    events.iter().cloned().for_each(|event| meter.apply(event));
+    match &events[0] {
+        MeterEvent::Denied { reason, .. } => Err(reason.clone()),
+        _ => Ok(()),
     }
 }

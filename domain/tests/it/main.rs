@@ -2,6 +2,8 @@
 #![allow(clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
 mod aggregates;
+mod allowances;
+mod auto_revoke;
 mod decision;
 mod examples;
 mod terms;

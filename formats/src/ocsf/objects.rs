@@ -114,7 +114,14 @@ fn privilege(recorded: &Recorded, event: &AnyEvent) -> String {
 fn entity(recorded: &Recorded, event: &AnyEvent) -> Named {
     use TenantEvent::*;
     let item = match event {
-        AnyEvent::Fact(_) => return Named::new(&recorded.tenant, Some("audit_log")),
+        AnyEvent::Fact(fact) => {
+            let agent =
+                fact.about().agent_id.filter(|_| !matches!(fact, procura_domain::FactEvent::Erased { .. }));
+            return agent.map_or_else(
+                || Named::new(&recorded.tenant, Some("audit_log")),
+                |id| Named::new(id, Some("agent")),
+            );
+        }
         AnyEvent::Meter(_) => return Named::new(&recorded.aggregate_id, Some("agent")),
         AnyEvent::Tenant(
             ScopeDefined { name, .. }

@@ -1,6 +1,6 @@
 use procura_domain::{
-    Actor, AgentId, AgentStatus, ApprovalId, Capability, CapabilityName, Chain, Constraints, DateTime, Grant,
-    GrantId, HostId, Limits, Mode, UserId,
+    Actor, AgentId, AgentStatus, ApprovalId, Capability, CapabilityName, Chain, Constraints, DateTime,
+    EffectivePolicy, Grant, GrantId, HostId, Limits, Mode, UserId,
 };
 use procura_store::Result;
 use serde::{Deserialize, Serialize};
@@ -17,6 +17,9 @@ pub struct Access {
     /// When the agent expires if it stays idle.
     pub expires_at: DateTime,
     pub capabilities: Vec<HeldCapability>,
+    /// What will revoke it without anyone acting.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub auto_revoke: Option<EffectivePolicy>,
 }
 
 /// A grant with the terms in force: its own, narrowed by the catalogue's.
@@ -44,6 +47,7 @@ impl Access {
             mode: chain.agent.mode(),
             expires_at,
             capabilities,
+            auto_revoke: chain.agent.auto_revoke.clone(),
         })
     }
 }

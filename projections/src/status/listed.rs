@@ -48,6 +48,8 @@ impl Listed for Agent {
         let active = self.activation.as_ref().filter(|_| self.status == AgentStatus::Active);
         let clocks = [
             Some(self.registration.revoke_at),
+            self.sandbox().map(|sandbox| sandbox.claim_by),
+            self.auto_revoke.as_ref().and_then(|fixed| fixed.expires_at),
             self.activation.is_none().then_some(self.registration.abandon_at),
             active.map(|activation| activation.max_seconds.after(activation.at)),
         ];
@@ -57,7 +59,8 @@ impl Listed for Agent {
 
     fn idle_clock(&self) -> Option<(DateTime, Seconds)> {
         let activation = self.activation.as_ref().filter(|_| self.status == AgentStatus::Active)?;
-        Some((activation.at, activation.session_seconds))
+        let by_policy = self.auto_revoke.as_ref().and_then(|fixed| fixed.policy.idle_seconds);
+        Some((activation.at, by_policy.into_iter().fold(activation.session_seconds, Ord::min)))
     }
 }
 

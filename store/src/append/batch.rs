@@ -4,11 +4,10 @@ use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
 
-use cqrs_es::Aggregate;
-use cqrs_es::event_sink::EventSink;
-use procura_domain::{DateTime, Meter, MeterCommand};
+use procura_domain::{DateTime, Meter};
 use uuid::Uuid;
 
+use super::late::LateRun;
 use super::{Draft, Metered, Outcome, Rejection};
 use crate::Error;
 use crate::cache::Versioned;
@@ -46,15 +45,16 @@ impl<'a> Batch<'a> {
     }
 
     /// A unit that is rejected leaves no trace in the batch.
-    pub async fn admit(&mut self, unit: &'a Submission) -> Outcome {
+    pub fn admit(&mut self, unit: &'a Submission) -> Outcome {
         self.check(unit)?;
-        let (meters, late_events) = self.run_late_commands(unit).await?;
+        let LateRun { meters, events: late_events, .. } =
+            LateRun::of(unit, &self.facts.versions, &self.meters, self.time)?;
 
         self.events.extend(unit.events.iter().map(Cow::Borrowed));
         let mut metered = Vec::new();
-        for (draft, event) in late_events {
+        for (draft, answer) in late_events {
             self.events.push(Cow::Owned(draft));
-            metered.push(Metered { position: self.position(), event });
+            metered.extend(answer.map(|event| Metered { position: self.position(), event }));
         }
         for (stream, (version, meter)) in meters {
             let meter = Arc::new(meter);
@@ -105,34 +105,8 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
-    async fn run_late_commands(&self, unit: &Submission) -> Result<LateResults, Error> {
-        let (mut meters, mut events) = LateResults::default();
-        for late in &unit.late {
-            let stream = &late.envelope.stream;
-            let (mut version, mut meter) = match meters.remove(stream) {
-                Some(used_already) => used_already,
-                None => (self.facts.versions.get(stream).zip(self.meters.get(stream)))
-                    .map(|(version, meter)| (*version, Meter::clone(meter)))
-                    .ok_or_else(|| Error::Corrupt(format!("the meter {} could not be loaded", stream.id)))?,
-            };
-            let sink = EventSink::default();
-            meter
-                .handle(MeterCommand { metering: late.metering.clone(), now: self.time }, &(), &sink)
-                .await?;
-            for event in sink.collect().await {
-                version += 1;
-                events.push((Draft::new(late.envelope.clone(), version, &event)?, event));
-            }
-            meters.insert(stream.clone(), (version, meter));
-        }
-        Ok((meters, events))
-    }
-
     fn advance(&mut self, stream: StreamId, result: Versioned) {
         self.facts.versions.insert(stream.clone(), result.version);
         self.results.insert(stream, result);
     }
 }
-
-/// The meters that one unit changed, with their versions, and the events that changed them.
-type LateResults = (BTreeMap<StreamId, (i64, Meter)>, Vec<(Draft, procura_domain::MeterEvent)>);

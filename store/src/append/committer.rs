@@ -124,7 +124,7 @@ impl Committer {
         let mut batch = Batch::new(head, head_time.max(self.clock.now()), facts, meters);
         let mut outcomes = Vec::with_capacity(units.len());
         for unit in units {
-            outcomes.push(batch.admit(unit).await);
+            outcomes.push(batch.admit(unit));
         }
         sql::write(connection, &batch).await?;
         Ok((batch, outcomes))
@@ -137,7 +137,7 @@ impl Committer {
         facts: &Facts,
     ) -> Result<HashMap<StreamId, Arc<Meter>>, Error> {
         let mut meters = HashMap::new();
-        for late in units.iter().flat_map(|unit| &unit.late) {
+        for late in units.iter().flat_map(|unit| unit.meters()) {
             let stream = &late.envelope.stream;
             let Some(&version) = facts.versions.get(stream).filter(|_| !meters.contains_key(stream)) else {
                 continue;

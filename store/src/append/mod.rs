@@ -2,6 +2,7 @@
 
 mod batch;
 mod committer;
+mod late;
 mod sql;
 
 use std::sync::Arc;

@@ -42,7 +42,7 @@ pub(super) async fn begin_and_lock(connection: &mut PgConnection) -> sqlx::Resul
 
 pub(super) async fn facts(connection: &mut PgConnection, units: &[&Submission]) -> sqlx::Result<Facts> {
     let read = units.iter().flat_map(|unit| &unit.expected).map(|(stream, _)| stream);
-    let metered = units.iter().flat_map(|unit| &unit.late).map(|late| &late.envelope.stream);
+    let metered = units.iter().flat_map(|unit| unit.meters()).map(|meter| &meter.envelope.stream);
     let streams: BTreeSet<_> = read.chain(metered).collect();
     let (kinds, ids): (Vec<_>, Vec<_>) = streams.iter().map(|stream| (stream.kind, &*stream.id)).unzip();
     let (versions, taken_keys, burnt): (Vec<i64>, Vec<String>, Vec<Uuid>) = sqlx::query_as(concat!(

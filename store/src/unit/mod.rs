@@ -13,7 +13,7 @@ use procura_domain::{
 use sha2::{Digest, Sha256};
 
 use self::work::Work;
-pub(crate) use self::work::{Envelope, LateCommand, Submission};
+pub(crate) use self::work::{Envelope, LateCommand, LateMeter, Submission};
 use crate::cache::Versioned;
 use crate::stream::{StreamId, scoped};
 use crate::{Error, Origin, Result, Store};
@@ -67,6 +67,11 @@ impl Unit {
     /// Attributes the events from here on, once the caller has been authenticated.
     pub fn act_as(&self, actor: Actor) {
         self.work().origin.actor = actor;
+    }
+
+    /// Files the events from here on under this task.
+    pub fn work_on(&self, task: procura_domain::TaskId) {
+        self.work().origin.task_id = Some(task);
     }
 
     pub fn guard(&self) -> Guard {
@@ -131,12 +136,24 @@ impl Unit {
         metering: Metering,
         personal: Personal,
     ) -> Result<()> {
-        let stream = StreamId::of::<Meter>(&self.tenant, agent.as_str());
-        let known = self.store.0.loader.cached::<Meter>(&stream).await?;
-        let mut work = self.work();
-        let envelope = work.envelope(&self.tenant, stream, about, personal)?;
-        work.late.push(LateCommand { envelope, known, metering });
+        let pool = match metering.pool() {
+            Some(pool) => Some(self.late_meter(&pool, about.clone(), Personal::default()).await?),
+            None => None,
+        };
+        let own = self.late_meter(agent, about, personal).await?;
+        self.work().late.push(LateCommand { own, pool, metering });
         Ok(())
+    }
+
+    /// The unit's uses are allowed together or not at all. If one is denied, only that is recorded and returned.
+    pub fn meter_together(&self) {
+        self.work().is_indivisible = true;
+    }
+
+    async fn late_meter(&self, id: &AgentId, about: About, personal: Personal) -> Result<LateMeter> {
+        let stream = StreamId::of::<Meter>(&self.tenant, id.as_str());
+        let known = self.store.0.loader.cached::<Meter>(&stream).await?;
+        Ok(LateMeter { envelope: self.work().envelope(&self.tenant, stream, about, personal)?, known })
     }
 
     /// The meter as it is now, without making the commit depend on it: a busy agent's never stands still.

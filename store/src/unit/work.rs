@@ -29,11 +29,24 @@ pub(crate) struct Envelope {
     pub personal: Option<Arc<str>>,
 }
 
+impl Envelope {
+    pub fn impersonal(&self) -> Result<Self> {
+        let metadata = Metadata { personal_digest: None, ..serde_json::from_str(&self.metadata)? };
+        Ok(Self { metadata: serde_json::to_string(&metadata)?, personal: None, ..self.clone() })
+    }
+}
+
 pub(crate) struct LateCommand {
+    pub own: LateMeter,
+    /// The meter that the agent shares with others, if the command needs it.
+    pub pool: Option<LateMeter>,
+    pub metering: Metering,
+}
+
+pub(crate) struct LateMeter {
     pub envelope: Envelope,
     /// Loaded beforehand, so that little is left to load under the lock.
     pub known: Versioned,
-    pub metering: Metering,
 }
 
 #[derive(Default)]
@@ -44,6 +57,8 @@ pub(crate) struct Submission {
     /// The written streams as they will be.
     pub results: Vec<(StreamId, Versioned)>,
     pub late: Vec<LateCommand>,
+    /// If one use is denied, that denial alone is recorded of them.
+    pub is_indivisible: bool,
     /// Each key with its new owner.
     pub claims: BTreeMap<String, String>,
     pub releases: BTreeSet<String>,
@@ -52,16 +67,17 @@ pub(crate) struct Submission {
 }
 
 impl Submission {
+    pub fn meters(&self) -> impl Iterator<Item = &LateMeter> {
+        self.late.iter().flat_map(|late| late.pool.iter().chain([&late.own]))
+    }
+
     pub fn writes_nothing(&self) -> bool {
         self.events.is_empty() && self.late.is_empty() && self.burns.is_empty() && self.secrets.is_empty()
     }
 
     pub fn bytes(&self) -> usize {
-        let envelopes = self
-            .events
-            .iter()
-            .map(|draft| &draft.envelope)
-            .chain(self.late.iter().map(|late| &late.envelope));
+        let envelopes =
+            self.events.iter().map(|draft| &draft.envelope).chain(self.meters().map(|meter| &meter.envelope));
         let around: usize =
             envelopes.map(|e| e.metadata.len() + e.personal.as_deref().map_or(0, str::len)).sum();
         around + self.events.iter().map(|draft| draft.payload.len()).sum::<usize>()
@@ -76,6 +92,7 @@ struct Touched {
 
 pub(super) struct Work {
     pub origin: Origin,
+    pub is_indivisible: bool,
     pub late: Vec<LateCommand>,
     pub burns: BTreeMap<Uuid, DateTime>,
     pub secrets: Vec<SecretWrite>,
@@ -87,7 +104,7 @@ pub(super) struct Work {
 impl Work {
     pub fn new(origin: Origin) -> Self {
         let (late, burns, secrets, touched, events, personal_claims) = Default::default();
-        Self { origin, late, burns, secrets, touched, events, personal_claims }
+        Self { origin, is_indivisible: false, late, burns, secrets, touched, events, personal_claims }
     }
 
     pub fn current(&self, stream: &StreamId) -> Option<&Versioned> {
@@ -185,7 +202,7 @@ impl Work {
             }
         }
         let (events, late, secrets) = (take(&mut self.events), take(&mut self.late), take(&mut self.secrets));
-        Ok(Submission { events, late, secrets, ..submission })
+        Ok(Submission { events, late, secrets, is_indivisible: self.is_indivisible, ..submission })
     }
 }
 

@@ -90,8 +90,9 @@ async fn a_request_can_neither_squat_an_address_or_a_key_nor_take_one_over() {
         Method::GET,
         &format!("/resolve?code={}", text(&asked["user_code"])),
         json!({}),
-    );
-    assert_eq!(attributes(resolved.await)["address_in_use"], true);
+    )
+    .await;
+    assert_eq!(attributes(resolved)["address_in_use"], true);
 }
 
 #[tokio::test]

@@ -211,6 +211,13 @@ async fn challenge(manager: Manager, form: Form) -> Reply<Json<Challenge>> {
 async fn approve(manager: Manager, form: Form) -> Reply<Redirect> {
     let request = approvals::show(manager.clone()).await?.0;
     let (verdict, mut presence) = (verdict::read(&form, &request)?, Presence::None);
+    if request.needs_code {
+        approvals::answer_code(
+            &manager,
+            Some(form.get("code").ok_or(procura_domain::Refusal::CodeRequired)?),
+        )
+        .await?;
+    }
     if form.get("ceremony").is_some() {
         let consent = Consent { approval: &request.id, verdict_digest: verdict::digest(&verdict) };
         passkeys::verify_consent(&manager, &consent, &form.parse()?).await?;

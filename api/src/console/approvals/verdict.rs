@@ -87,10 +87,11 @@ pub fn read(form: &Form, request: &ApprovalView) -> Result<Verdict, Refusal> {
         only: Some(only),
         role: form.get("role").map(str::parse).transpose()?,
         reason: form.get("reason").map(str::to_owned),
+        auto_revoke: Default::default(),
     })
 }
 
 /// What a passkey's challenge is bound to, so that its answer approves this verdict and no other.
-pub fn digest(Verdict { only, role, reason }: &Verdict) -> String {
-    procura_domain::digest(json!([only, role, reason]).to_string())
+pub fn digest(Verdict { only, role, reason, auto_revoke }: &Verdict) -> String {
+    procura_domain::digest(json!([only, role, reason, auto_revoke]).to_string())
 }

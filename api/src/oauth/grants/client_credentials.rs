@@ -40,6 +40,7 @@ pub async fn grant(request: &TokenRequest) -> Reply<TokenReply> {
             audience,
             jkt: grant.jkt.clone(),
             seconds: grant.tenant.sections.oauth.access_token_seconds,
+            ..Wanted::default()
         };
         minting::access_token(&unit, request, &chain, wanted).await.map(Ok)
     });

@@ -123,6 +123,7 @@ impl<'a> ClientGrant<'a> {
             audience: resources::narrowed(&ticket.issue.audience, &self.request.params)?,
             jkt: self.jkt.clone(),
             seconds: self.tenant.sections.oauth.access_token_seconds,
+            ..Wanted::default()
         })
     }
 
