@@ -6,6 +6,7 @@ pub mod agents;
 pub mod catalogue;
 pub mod erasure;
 pub mod facts;
+pub mod held_calls;
 pub mod people;
 mod schemas;
 pub mod signer;

@@ -3,8 +3,8 @@
 use cqrs_es::Aggregate;
 
 use crate::{
-    Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, Host, KeyRing, Membership, Meter,
-    MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation, User,
+    Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing, Membership,
+    Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation, User,
 };
 
 /// Calls `$then!` with the name of every aggregate. A new aggregate is added here and nowhere else.
@@ -24,7 +24,8 @@ macro_rules! with_aggregates {
             Subscription,
             Ticket,
             TokenRevocation,
-            KeyRing
+            KeyRing,
+            HeldCall
         );
     };
 }
@@ -72,6 +73,7 @@ impl AnyEvent {
                 | AgentEvent::GrantExpired { capability, .. },
             ) => Some(capability),
             Self::Meter(MeterEvent::Completed { completion }) => Some(&completion.capability),
+            Self::HeldCall(crate::HeldCallEvent::Held { hold }) => Some(&hold.capability),
             Self::Tenant(TenantEvent::CapabilityDefined { definition, .. }) => Some(&definition.name),
             Self::Agent(AgentEvent::GrantGranted { grant }) => Some(&grant.capability),
             _ => None,

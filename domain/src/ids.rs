@@ -93,6 +93,7 @@ fn is_name(text: &str) -> bool {
 prefixed_ids! {
     AgentId = "agt_",
     ApprovalId = "apr_",
+    CallId = "cal_",
     CredentialId = "crd_",
     FactId = "fct_",
     GrantId = "grt_",

@@ -11,6 +11,7 @@ mod chart;
 mod events;
 mod form;
 mod frame;
+mod held_calls;
 mod members;
 mod notice;
 mod overview;
@@ -43,6 +44,7 @@ pub fn routes(routes: &mut Routes) {
         assets::routes(routes);
         audit::routes(routes);
         authorize::routes(routes);
+        held_calls::routes(routes);
         members::routes(routes);
         overview::routes(routes);
         providers::routes(routes);

@@ -10,6 +10,7 @@ use crate::web::Context;
 #[serde(rename_all = "snake_case")]
 pub enum Notice {
     Saved,
+    Cancelled,
     Revoked,
     Suspended,
     AgentResumed,
@@ -44,6 +45,7 @@ impl Notice {
             Self::Revoked => "Revoked. No further use is allowed.",
             Self::Suspended => "Suspended. No use is allowed until it is resumed.",
             Self::AgentResumed => "Resumed. The agent has its access back.",
+            Self::Cancelled => "Cancelled. The call will not be sent.",
             Self::Removed => "Removed.",
             Self::Linked => "Linked. You can sign in with it from now on.",
             Self::Unlinked => "Unlinked. The agents that acted for its user are revoked.",

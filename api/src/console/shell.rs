@@ -22,11 +22,12 @@ const MOST_COUNTED: u32 = 99;
 const INBOX: &str = "/approvals";
 
 /// Each section's group, label, path under its tenant, and the access that its page demands.
-const SECTIONS: [(&str, &str, &str, Access); 12] = [
+const SECTIONS: &[(&str, &str, &str, Access)] = &[
     ("", "Overview", "", Own(Permission::AgentRead)),
     ("", "Inbox", INBOX, Own(Permission::ApprovalRead)),
     ("", "Connected agents", "/agents", Own(Permission::AgentRead)),
     ("", "Connected apps", "/apps", Own(Permission::HostRead)),
+    ("", "Held calls", "/held-calls", Own(Permission::AgentRead)),
     ("Compliance", "Audit", "/audit", Own(Permission::AuditRead)),
     ("Compliance", "Access", "/access", Own(Permission::AgentRead)),
     ("Compliance", "Usage", "/usage", Own(Permission::AgentRead)),
@@ -132,7 +133,7 @@ impl Shell {
         };
         let here = self.uri.path().strip_prefix(&self.base);
         let mut last_group = "";
-        let open = SECTIONS.into_iter().filter(|(.., access)| self.tenant.is_some() && is_open(*access));
+        let open = SECTIONS.iter().copied().filter(|(.., access)| self.tenant.is_some() && is_open(*access));
         open.map(|(group, label, path, _)| Section {
             heading: (std::mem::replace(&mut last_group, group) != group).then_some(group),
             label,

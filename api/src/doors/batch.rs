@@ -10,6 +10,7 @@ use serde_json::Value;
 use super::decision::{Allowed, decide};
 use super::execute::Call;
 use super::gateway_audiences;
+use super::safeguards::Course;
 use super::upstream::Execution;
 use crate::identity::Presentation;
 use crate::web::{ApiError, Body, Context, Json, Reply};
@@ -31,6 +32,7 @@ pub struct Answers {
 #[serde(tag = "status", rename_all = "snake_case")]
 enum Answer {
     Completed { id: Value, data: Value },
+    Held { id: Value, data: Value },
     Failed { id: Value, error: ApiError },
 }
 
@@ -53,9 +55,11 @@ pub async fn execute(
     let tasks = context.app.tasks.clone();
     let answer = move |(index, (id, decision)): (usize, (Value, Reply<Allowed>))| {
         let decision = decision.map(|allowed| Allowed { has_waited: index >= AT_ONCE, ..allowed });
+        let is_held = matches!(decision, Ok(Allowed { course: Course::Hold(_), .. }));
         let execution = decision.map(|allowed| Execution::start(&context, allowed, permit.clone()));
         async move {
             match async { execution?.gather().await }.await {
+                Ok(data) if is_held => Answer::Held { id, data },
                 Ok(data) => Answer::Completed { id, data },
                 Err(error) => Answer::Failed { id, error: error.clone().with("code", error.code) },
             }

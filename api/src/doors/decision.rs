@@ -10,6 +10,7 @@ use procura_domain::{
 use procura_outbound::upstream::{self, Prepared};
 use procura_store::{Error, Metered, Unit};
 
+use super::safeguards::{self, Course};
 use crate::identity::{Audience, Presentation, VerifiedAgent, verify_agent};
 use crate::web::{ApiError, Context, Reply};
 
@@ -30,6 +31,7 @@ pub struct Allowed {
     pub request: Option<Prepared>,
     /// It was queued after its decision, so its access is checked again before it is sent.
     pub has_waited: bool,
+    pub course: Course,
 }
 
 /// What is learned of a call before it is decided.
@@ -57,6 +59,7 @@ pub async fn decide(
     door: Door,
     attempts: &[Attempt],
 ) -> Reply<Vec<Reply<Allowed>>> {
+    safeguards::require_possible(&presented.signals, door)?;
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
         let agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
         let mut examined = Vec::with_capacity(attempts.len());
@@ -74,9 +77,16 @@ pub async fn decide(
     let conclude = |(attempt, examined): (&Attempt, Reply<Examined>)| {
         let Examined { capability, request } = examined?;
         match (metered.next(), capability) {
-            (Some(Metered { position, event: MeterEvent::Allowed { grant_id, .. } }), Some(capability)) => {
+            (
+                Some(Metered {
+                    position,
+                    event: MeterEvent::Allowed { grant_id, .. } | MeterEvent::Previewed { grant_id, .. },
+                }),
+                Some(capability),
+            ) => {
                 let (arguments, request) = (attempt.arguments.clone(), request.map_err(ApiError::invalid)?);
                 Ok(Allowed {
+                    course: Course::of(&agent.chain.tenant, &capability.name, &presented.signals),
                     agent: agent.clone(),
                     capability,
                     arguments,
@@ -132,7 +142,7 @@ async fn submit(
     Ok(Ok(Examined { capability, request }))
 }
 
-fn examine(
+pub(super) fn examine(
     context: &Context,
     capability: &Arc<Capability>,
     door: Door,

@@ -12,6 +12,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::decision::{Attempt, decide_one};
+use super::held;
+use super::safeguards::{Course, Preview};
 use super::upstream::{Execution, Part};
 use super::{gateway_audiences, jobs};
 use crate::identity::Presentation;
@@ -45,8 +47,11 @@ pub async fn execute(
     let permit = Arc::new(context.app.reserve()?);
     let [own, issuer] = gateway_audiences(&context);
     let allowed = decide_one(&context, &presented, &[&own, &issuer], Door::Gateway, call.attempt()).await?;
-    if allowed.capability.is_async {
-        return Ok(jobs::start(&context, allowed, permit).await?.into_response());
+    match allowed.course {
+        Course::Preview => return Ok(Json(Preview::of(&allowed)).into_response()),
+        Course::Hold(window) => return Ok(jobs::accepted(&held::hold(&context, &allowed, window).await?)),
+        Course::Send if allowed.capability.is_async => return jobs::start(&context, allowed, permit).await,
+        Course::Send => {}
     }
     let mut execution = Execution::start(&context, allowed, permit);
     // The official client reads every reply as JSON, so a stream goes only to those who ask for one.

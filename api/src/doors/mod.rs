@@ -6,14 +6,17 @@ mod check;
 mod decision;
 mod execute;
 mod forward_auth;
+mod held;
 mod jobs;
 mod matching;
+mod safeguards;
 mod statement;
 mod upstream;
 
 use procura_domain::{Capability, Permission, Protocol};
 
 pub use self::decision::{Allowed, Attempt, decide};
+pub use self::held::keep_releasing;
 pub use self::upstream::Execution;
 use crate::web::Access::{AgentSide, All};
 use crate::web::{Context, Routes};
@@ -26,6 +29,7 @@ pub fn routes(routes: &mut Routes) {
         routes.post(EXECUTE, AgentSide, execute::execute);
         routes.post("/capability/batch-execute", AgentSide, batch::execute);
         routes.get("/capability/jobs/{id}", AgentSide, jobs::poll);
+        routes.post("/capability/jobs/{id}/cancel", AgentSide, jobs::cancel);
     });
     routes.under_each_issuer(Protocol::Gateway, |routes| {
         (routes.post("/check", All(Permission::UsageCheck), check::check))

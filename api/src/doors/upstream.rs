@@ -15,6 +15,8 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tracing::Instrument;
 
 use super::decision::Allowed;
+use super::held;
+use super::safeguards::{Course, Preview};
 use super::statement;
 use crate::providers;
 use crate::web::{ApiError, Context, Reply};
@@ -38,6 +40,13 @@ pub struct Execution(pub mpsc::Receiver<Reply<Part>>);
 impl Execution {
     pub fn start(context: &Context, allowed: Allowed, permit: Arc<OwnedSemaphorePermit>) -> Self {
         let (parts, receiver) = mpsc::channel(8);
+        if allowed.course != Course::Send {
+            let owned = context.clone();
+            context.app.tasks.spawn(async move {
+                parts.send(instead(&owned, &allowed).await.map(Part::Whole)).await.is_ok()
+            });
+            return Self(receiver);
+        }
         if allowed.request.is_none() {
             // The built-in echo has no upstream, and so no outcome to record.
             let _ = parts.try_send(Ok(Part::Whole(Value::Object(Arc::unwrap_or_clone(
@@ -67,6 +76,14 @@ impl Execution {
         }
         Err(interrupted().saying("the stream is over 8 MiB; ask for it with Accept: text/event-stream"))
     }
+}
+
+/// The answer to a call that is not to be sent now. Every door that sends comes through here.
+async fn instead(context: &Context, allowed: &Allowed) -> Reply<Value> {
+    Ok(match allowed.course {
+        Course::Hold(window) => serde_json::json!(held::hold(context, allowed, window).await?),
+        Course::Preview | Course::Send => serde_json::json!(Preview::of(allowed)),
+    })
 }
 
 struct Call {

@@ -37,7 +37,11 @@ impl FromRequestParts<App> for Presentation {
         let is_trusted =
             parts.extensions.get::<Arrival>().is_some_and(|arrival| arrival.is_from_trusted_proxy);
         let url = || [app.addresses().base(), parts.uri.path()].concat();
-        Self::read(app, is_trusted, &parts.headers, parts.method.as_str(), url)
+        let mut presented = Self::read(app, is_trusted, &parts.headers, parts.method.as_str(), url)?;
+        let mut query = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        presented.signals.is_dry_run |=
+            query.any(|(name, value)| name == "dry_run" && asks_for_dry_run(&value));
+        Ok(presented)
     }
 }
 
@@ -80,8 +84,13 @@ fn signals(headers: &HeaderMap) -> Reply<Signals> {
         origin: only_header(headers, "origin")?.map(str::to_owned),
         is_confirmed: only_header(headers, "x-agent-confirm")?
             .is_some_and(|value| value.eq_ignore_ascii_case("true")),
-        is_dry_run: false,
+        is_dry_run: only_header(headers, "x-agent-dry-run")?.is_some_and(asks_for_dry_run),
     })
+}
+
+/// Any doubtful spelling counts, since the other mistake would have an effect.
+fn asks_for_dry_run(value: &str) -> bool {
+    !value.eq_ignore_ascii_case("false") && value != "0"
 }
 
 /// Proxies send URL-escaped PEM (nginx), bare base64 (Traefik), or base64 between colons (RFC 9440).

@@ -11,6 +11,7 @@ pub mod erasure;
 pub mod explanation;
 mod exports;
 pub mod feed;
+pub mod held_calls;
 pub mod hosts;
 pub mod keys;
 pub mod me;
@@ -41,6 +42,7 @@ pub fn routes(routes: &mut Routes) {
     explanation::routes(routes);
     exports::routes(routes);
     feed::routes(routes);
+    held_calls::routes(routes);
     hosts::routes(routes);
     keys::routes(routes);
     me::routes(routes);

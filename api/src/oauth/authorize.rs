@@ -20,7 +20,8 @@ pub async fn authorize(context: Context, uri: Uri, headers: HeaderMap) -> Reply<
     let is_browser =
         headers.get(header::ACCEPT).is_some_and(|accept| accept.as_bytes().starts_with(b"text/html"));
     // Until the client and its redirect URI are known to belong together, an error is shown here.
-    let error = match redirect(&context, uri.query().unwrap_or_default(), is_browser).await.map_err(translate) {
+    let error = match redirect(&context, uri.query().unwrap_or_default(), is_browser).await.map_err(translate)
+    {
         Ok(location) => return Ok(found(&location)),
         Err(error) if error.code == "invalid_client" => refusal(error.code, error.message),
         Err(error) => error,

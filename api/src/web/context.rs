@@ -60,6 +60,12 @@ impl FromRequestParts<App> for Context {
 }
 
 impl Context {
+    /// For work that no request is waiting on.
+    pub fn detached(app: &App, tenant: TenantId, origin: Origin) -> Self {
+        let ip = IpAddr::from([0, 0, 0, 0]);
+        Self { app: app.clone(), tenant, origin, ip, is_from_trusted_proxy: false, parameters: Vec::new() }
+    }
+
     pub fn text(&self, name: &str) -> Option<&str> {
         self.parameters.iter().find(|(known, _)| known == name).map(|(_, value)| value.as_str())
     }

@@ -33,6 +33,9 @@ pub async fn serve(app: App, listener: TcpListener) {
     };
     let (router, connections) = (routes.into_router(&app), GracefulShutdown::new());
     let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    if !app.options.is_health_only {
+        app.tasks.spawn(crate::doors::keep_releasing(app.clone()));
+    }
     let mut http = http1::Builder::new();
     http.timer(TokioTimer::new()).header_read_timeout(HEAD_PATIENCE).max_buf_size(MAX_HEAD_BYTES);
 

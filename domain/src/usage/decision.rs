@@ -78,6 +78,13 @@ impl Attempt {
     }
 }
 
+impl Chain {
+    /// Whether a call that was allowed earlier still would be. It has been counted, so limits are left out.
+    pub fn still_allows(&self, call: &Call, meter: &Meter, now: DateTime) -> Result<(), Denial> {
+        find_grant(self, call, meter, now).and_then(|_| check_constraints(self, call))
+    }
+}
+
 pub fn decide(attempt: &Attempt, meters: Meters<'_>, now: DateTime) -> Decision {
     let Attempt { chain, call, fits_constraints } = attempt;
     match find_grant(chain, call, meters.own, now) {

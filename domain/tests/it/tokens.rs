@@ -160,7 +160,13 @@ fn a_suspended_agent_gets_no_token_and_no_use_while_its_clocks_go_on() {
     issue(vec![suspended(), AgentEvent::Resumed])
         .then_expect_events(vec![MeterEvent::TokenIssued { token: token().into(), at: at(1) }]);
 
-    let using = |events| decide(&Attempt::new(chain_after(events), call(None)), &Meter::default(), at(1));
+    let using = |events| {
+        decide(
+            &Attempt::new(chain_after(events), call(None)),
+            Meters { own: &Meter::default(), pool: &Meter::default() },
+            at(1),
+        )
+    };
     assert!(matches!(using(vec![suspended()]), Decision::Deny { reason: Denial::AgentSuspended, .. }));
     assert!(matches!(using(vec![suspended(), AgentEvent::Resumed]), Decision::Allow { .. }));
     assert_eq!(chain_after(vec![suspended()]).standing(None, at(500_000)), Standing::Expired(Lapse::Session));

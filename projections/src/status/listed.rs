@@ -4,6 +4,7 @@ use procura_domain::{
     Agent, AgentStatus, Approval, ApprovalStatus, Credential, DateTime, Entity, Host, HostStatus, Membership,
     Role, Seconds, Subscription, Tenant, User,
 };
+use procura_domain::{HeldCall, HoldStatus};
 
 pub trait Listed: Entity {
     /// For what no longer exists, this is never stored: such a row is `gone`.
@@ -99,5 +100,15 @@ impl Listed for Credential {
 
     fn due_at(&self) -> Option<DateTime> {
         self.issue.expires_at.filter(|_| !self.has_ended)
+    }
+}
+
+impl Listed for HeldCall {
+    fn status(&self) -> &'static str {
+        self.status.as_str()
+    }
+
+    fn due_at(&self) -> Option<DateTime> {
+        (self.status == HoldStatus::Held).then_some(self.hold.send_at)
     }
 }

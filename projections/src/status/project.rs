@@ -28,7 +28,7 @@ pub(crate) async fn project(connection: &mut PgConnection, events: &[Parsed]) ->
             fold::<procura_domain::$aggregate>(connection, own).await?;
         )+};
     }
-    fold_each!(Tenant, Host, Agent, Approval, User, Membership, Credential, Subscription);
+    fold_each!(Tenant, Host, Agent, Approval, User, Membership, Credential, Subscription, HeldCall);
     Ok(())
 }
 

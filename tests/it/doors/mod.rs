@@ -2,6 +2,7 @@ mod check;
 mod forward_auth;
 mod gateway;
 mod later;
+mod safeguards;
 mod terms;
 
 use crate::support::*;

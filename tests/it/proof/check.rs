@@ -58,6 +58,7 @@ async fn check_after_stale_use(
         is_well_formed: true,
         restricted_to: None,
         credential: None,
+        signals: procura_domain::Signals::default(),
     };
     let record = async |unit| agents::record_use(&unit, &stale, call.clone()).await;
     let (_, uses) = store.transact_metered(&tenant, &Origin::system(Protocol::Worker), record).await.unwrap();

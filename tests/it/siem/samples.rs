@@ -59,6 +59,7 @@ impl Sampler<'_> {
         match name {
             "AgentId" | "PrincipalId" => json!("agt_1"),
             "ApprovalId" => json!("apr_1"),
+            "CallId" => json!("cal_1"),
             "CredentialId" => json!("crd_1"),
             "GrantId" => json!("grt_1"),
             "HostId" => json!("hst_1"),

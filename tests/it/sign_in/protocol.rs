@@ -93,7 +93,8 @@ async fn each_flaw_in_an_id_token_is_refused() {
 #[tokio::test]
 async fn userinfo_says_whether_an_address_is_verified_when_the_id_token_does_not() {
     let (provider, server) = with_openid(NEW_ACCOUNTS).await;
-    provider.script().id_token = json!({ "email_verified": null, "aud": ["procura", "api"], "azp": "procura" });
+    provider.script().id_token =
+        json!({ "email_verified": null, "aud": ["procura", "api"], "azp": "procura" });
     let without_userinfo = json!({ "access_token": "for-another-api" });
     provider.script().token_reply = without_userinfo.clone();
     assert_refused(Browser::of(&server).sign_in().await, 403, "needs a verified e-mail address");
