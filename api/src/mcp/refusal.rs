@@ -3,7 +3,7 @@
 use axum::http::StatusCode;
 use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{IntoResponse, Response};
-use procura_domain::{Denial, Tenant};
+use procura_domain::{AgentProtocol, Denial, Tenant};
 
 use super::MCP;
 use crate::oauth::resource_metadata_url;
@@ -37,7 +37,9 @@ pub fn respond(context: &Context, tenant: &Tenant, mut error: ApiError, has_cred
     }
     error.status = StatusCode::UNAUTHORIZED;
     let mut response = error.into_response();
-    let metadata = resource_metadata_url(context.app.addresses(), tenant);
+    // An MCP client can use no other protocol's grants.
+    let metadata = resource_metadata_url(context.app.addresses(), tenant)
+        .filter(|_| tenant.settings.offers(AgentProtocol::OAuth));
     let metadata = metadata.map(|url| format!(r#" resource_metadata="{url}{MCP}""#));
     // RFC 6750 gives no error code to a request that had no credential.
     let cause = has_credential.then(|| r#" error="invalid_token""#.to_owned());

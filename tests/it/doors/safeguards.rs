@@ -158,7 +158,7 @@ async fn a_held_call_is_not_sent_once_its_access_has_ended() {
             "grant" => server.delete(&format!("/agents/{id}/grants/mail")).await.ok(),
             "key" => server.post(&format!("/keys/{}/revoke", text(&key["id"])), json!({})).await.ok(),
             "constraint" => {
-                let tighter = json!({ "name": "mail", "description": "", "upstream": "echo", "constraints": { "to": "me" } });
+                let tighter = json!({ "name": "mail", "description": "", "upstream": "http://127.0.0.1:9/mail", "constraints": { "to": "me" } });
                 server.post("/capabilities", json!({ "items": [tighter] })).await.ok()
             }
             _ => Value::Null,
