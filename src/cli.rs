@@ -5,6 +5,7 @@ use procura_client::cli::{AgentCommand, McpCommand};
 use crate::admin::{AdminCommand, ProjectionsCommand};
 use crate::erase::EraseArgs;
 use crate::manage::{ManageCommand, output};
+use crate::migrate::MigrateArgs;
 use crate::serve::ServeArgs;
 
 /// An identity, authorization and audit server for AI agents.
@@ -19,6 +20,10 @@ pub struct Cli {
 enum Command {
     /// Run the server.
     Serve(ServeArgs),
+    /// Check what `serve` would be given, and the services that it names, without changing anything.
+    Doctor(ServeArgs),
+    /// Bring the database's schema up to date, for servers whose own role may not.
+    Migrate(MigrateArgs),
     /// Watch an agent ask, be approved, hit its cap and be revoked, on a throwaway server.
     Demo,
     /// Act as an agent: connect, execute, disconnect.
@@ -43,6 +48,8 @@ impl Cli {
     pub async fn run(self) -> Result<()> {
         match self.command {
             Command::Serve(args) => args.run().await,
+            Command::Doctor(args) => crate::doctor::run(&args).await,
+            Command::Migrate(args) => args.run().await,
             Command::Demo => crate::demo::run().await,
             Command::Agent(command) => Ok(command.run().await?),
             Command::Mcp(command) => Ok(command.run().await?),

@@ -39,15 +39,25 @@ impl DatabaseArgs {
 
     /// For commands that work on a server's data, whether or not that server is running.
     pub async fn open_existing(&self) -> Result<Database> {
-        let has_key = self.given_key()?.is_some() || self.data_dir.join(MASTER_KEY_FILE).exists();
+        let has_key = self.existing_key()?.is_some();
         ensure!(
             has_key && (self.given_url().is_some() || self.data_dir.is_dir()),
             "there is no server's data in {}; give the --data-dir, or the --database-url and PROCURA_MASTER_KEY, that \
              the server runs with",
             self.data_dir.display()
         );
-        let url = self.given_url().or_else(|| PrivateCluster::running_url(&self.data_dir));
-        self.connect(url, StoreOptions::new(self.master_key()?)).await
+        self.connect(self.running_url(), StoreOptions::new(self.master_key()?)).await
+    }
+
+    /// The given database, or the private cluster while a server runs it.
+    pub(crate) fn running_url(&self) -> Option<String> {
+        self.given_url().or_else(|| PrivateCluster::running_url(&self.data_dir))
+    }
+
+    /// The master key, unless the server has yet to make one.
+    pub(crate) fn existing_key(&self) -> Result<Option<MasterKey>> {
+        let exists = self.given_key()?.is_some() || self.data_dir.join(MASTER_KEY_FILE).exists();
+        exists.then(|| self.master_key()).transpose()
     }
 
     async fn connect(&self, url: Option<String>, options: StoreOptions) -> Result<Database> {

@@ -12,8 +12,9 @@ use tokio::signal::unix::{SignalKind, signal};
 
 pub use self::database::{Database, DatabaseArgs};
 pub use self::server::Server;
+pub(crate) use self::server::{declare_in, options, safe_address};
 use crate::config::Config;
-use crate::telemetry::{LogFormat, start_logging};
+use crate::telemetry::{LogFormat, OtlpConfig, start_logging};
 
 pub const DEFAULT_LISTEN: &str = "127.0.0.1:7700";
 
@@ -62,12 +63,20 @@ impl ServeArgs {
     pub async fn run(self) -> Result<()> {
         start_logging(self.log_format);
         let stop_requested = stop_signal()?;
-        let config = self.config.as_deref().map(Config::read).transpose()?.unwrap_or_default();
-        let server = Server::start(&self, config, Clock::default()).await?;
+        let server = Server::start(&self, self.read_config()?, Clock::default()).await?;
         stop_requested.await;
         tracing::info!("draining");
         server.stop().await;
         Ok(())
+    }
+
+    pub(crate) fn read_config(&self) -> Result<Config> {
+        Ok(self.config.as_deref().map(Config::read).transpose()?.unwrap_or_default())
+    }
+
+    pub(crate) fn otlp(&self, config: &Config) -> OtlpConfig {
+        let otlp_endpoint = self.otlp_endpoint.clone().or(config.telemetry.otlp_endpoint.clone());
+        OtlpConfig { otlp_endpoint, ..config.telemetry.clone() }
     }
 }
 

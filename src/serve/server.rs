@@ -7,7 +7,7 @@ use procura_api::App;
 use procura_commands::people::accounts;
 use procura_commands::{Rules, catalogue};
 use procura_domain::{Addresses, Change, Protocol, ServerMode, TenantId, is_loopback};
-use procura_store::{Clock, Origin, Store};
+use procura_store::{Clock, Origin, Store, Unit};
 use procura_workers::{MailOptions, Mailer, WorkerOptions};
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
@@ -16,7 +16,7 @@ use tokio_util::task::TaskTracker;
 
 use super::{Database, ServeArgs, ServerRole};
 use crate::config::Config;
-use crate::telemetry::{OtlpConfig, Telemetry};
+use crate::telemetry::Telemetry;
 
 /// Dropping it stops it without waiting.
 pub struct Server {
@@ -32,8 +32,7 @@ impl Server {
     pub async fn start(args: &ServeArgs, config: Config, clock: Clock) -> Result<Self> {
         let mode = args.mode.or(config.mode).unwrap_or_default();
         let (listener, addresses) = listen(args, &config, mode).await?;
-        let otlp_endpoint = args.otlp_endpoint.clone().or(config.telemetry.otlp_endpoint.clone());
-        let telemetry = Telemetry::new(&OtlpConfig { otlp_endpoint, ..config.telemetry.clone() })?;
+        let telemetry = Telemetry::new(&args.otlp(&config))?;
         let (api_options, worker_options) = options(args, &config, mode, &addresses, telemetry.clone())?;
         let database = args
             .database
@@ -94,7 +93,7 @@ impl Server {
 }
 
 /// Refuses an unsafe combination before any port is opened.
-async fn listen(args: &ServeArgs, config: &Config, mode: ServerMode) -> Result<(TcpListener, Addresses)> {
+pub(crate) async fn safe_address(args: &ServeArgs, config: &Config, mode: ServerMode) -> Result<SocketAddr> {
     let resolved = tokio::net::lookup_host(&args.listen)
         .await
         .ok()
@@ -128,6 +127,11 @@ async fn listen(args: &ServeArgs, config: &Config, mode: ServerMode) -> Result<(
         !is_forgeable,
         "client_certificate_header needs trusted_proxies, the only senders that it is believed from"
     );
+    Ok(wanted)
+}
+
+async fn listen(args: &ServeArgs, config: &Config, mode: ServerMode) -> Result<(TcpListener, Addresses)> {
+    let wanted = safe_address(args, config, mode).await?;
     let listener = TcpListener::bind(wanted).await.with_context(|| format!("cannot listen on {wanted}"))?;
     let host = args.listen.rsplit_once(':').map_or("", |(host, _)| host);
     let own = || anyhow::Ok(format!("http://{host}:{}", listener.local_addr()?.port()).parse()?);
@@ -135,7 +139,7 @@ async fn listen(args: &ServeArgs, config: &Config, mode: ServerMode) -> Result<(
     Ok((listener, addresses))
 }
 
-fn options(
+pub(crate) fn options(
     args: &ServeArgs,
     config: &Config,
     mode: ServerMode,
@@ -177,18 +181,19 @@ fn options(
 /// All tenants in one unit, so that a file with a mistake in it changes nothing.
 async fn declare(store: &Store, config: &Config, mode: ServerMode) -> Result<()> {
     let (main, origin) = (TenantId::main(), Origin::system(Protocol::Configuration));
-    let declaring = store.transact(&main, &origin, async |unit| {
-        for (slug, tenant) in &config.tenants {
-            let declared = catalogue::declare(&unit.within(slug), tenant.clone().declaration(slug)).await;
-            declared.with_context(|| format!("the configuration of tenants.{slug}"))?;
-        }
-        catalogue::declare(&unit, Change::default()).await?;
-        if mode == ServerMode::Local {
-            accounts::ensure_local_admin(&unit).await?;
-        }
-        anyhow::Ok(())
-    });
-    declaring.await
+    store.transact(&main, &origin, async |unit| declare_in(&unit, config, mode).await).await
+}
+
+pub(crate) async fn declare_in(unit: &Unit, config: &Config, mode: ServerMode) -> Result<()> {
+    for (slug, tenant) in &config.tenants {
+        let declared = catalogue::declare(&unit.within(slug), tenant.clone().declaration(slug)).await;
+        declared.with_context(|| format!("the configuration of tenants.{slug}"))?;
+    }
+    catalogue::declare(unit, Change::default()).await?;
+    if mode == ServerMode::Local {
+        accounts::ensure_local_admin(unit).await?;
+    }
+    Ok(())
 }
 
 async fn announce(

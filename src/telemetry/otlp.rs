@@ -30,6 +30,20 @@ pub struct OtlpConfig {
     pub ca_file: Option<PathBuf>,
 }
 
+impl OtlpConfig {
+    /// The collector's answer to an export of no spans; None if there is no collector.
+    pub(crate) async fn probe(&self) -> Result<Option<http::StatusCode>> {
+        let Some(Collector { base, fetcher, .. }) = Collector::new(self)? else { return Ok(None) };
+        let request = fetcher.request(http::Method::POST, &Url::parse(&format!("{base}/v1/traces"))?)?;
+        let request = request.header("content-type", "application/x-protobuf").header("content-length", 0);
+        Ok(Some(request.timeout(TIMEOUT).send().await.map_err(FetchError::from)?.status()))
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        Collector::new(self).map(drop)
+    }
+}
+
 /// The exporters run on threads of their own, and lend their requests to the server's runtime.
 #[derive(Clone, Debug)]
 pub(super) struct Collector {

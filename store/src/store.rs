@@ -11,12 +11,19 @@ use crate::loader::Loader;
 use crate::{Clock, Error, MasterKey, Tracer, Upcasters};
 
 /// A commit must be durable, and must see what was committed before its lock was granted. A frozen replica
-/// must not keep its locks.
+/// must not keep its locks. A standby may not have seen a revocation yet, so no answer is taken from one.
 const SESSION_SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off';
     SET default_transaction_isolation = 'read committed';
     SET idle_in_transaction_session_timeout = '60s';
-    SET jit = off";
+    SET jit = off;
+    DO $$ BEGIN
+        IF current_setting('transaction_read_only')::bool THEN
+            RAISE read_only_sql_transaction USING MESSAGE = 'this server is read-only, or a standby';
+        END IF;
+    END $$";
+
+pub(crate) const MASTER_KEY_CHECK: &str = "master-key-check";
 
 #[derive(Clone)]
 pub struct StoreOptions {
@@ -52,6 +59,12 @@ pub enum OpenError {
     Connect(#[from] sqlx::Error),
     #[error("cannot migrate the database: {0}")]
     Migrate(#[from] sqlx::migrate::MigrateError),
+    #[error("this role may not migrate the database; run `procura migrate --server-role ROLE` as its owner")]
+    NotMigrated,
+    #[error("a later version of Procura has migrated this database; run that version")]
+    NewerSchema,
+    #[error("cannot grant the server's role its privileges: {0}")]
+    Grant(String),
     #[error("the database's encoding must be UTF8, not {0}")]
     Encoding(String),
     #[error(
@@ -75,26 +88,23 @@ pub(crate) struct Shared {
 impl Store {
     /// Connects, migrates, and starts this process's appender.
     pub async fn open(database_url: &str, options: StoreOptions) -> Result<Self, OpenError> {
-        let address =
-            database_url.parse::<PgConnectOptions>()?.application_name("procura").disable_statement_logging();
-        let mut connection = connect(&address).await?;
-        let encoding: String = sqlx::query_scalar("SHOW server_encoding").fetch_one(&mut connection).await?;
-        if encoding != "UTF8" {
-            return Err(OpenError::Encoding(encoding));
+        crate::migrate(database_url, None).await?;
+        let store = Self::attach(database_url, options)?;
+        match store.secret_or_insert(&TenantId::instance(), MASTER_KEY_CHECK, b"").await {
+            Err(Error::Corrupt(_)) => Err(OpenError::WrongMasterKey),
+            checked => Ok(checked.map(|_| store)?),
         }
-        procura_migrations::run(&mut connection).await?;
-        connection.close().await?;
+    }
 
+    /// Neither migrates nor checks the master key, so that a database can be looked at as it is.
+    pub fn attach(database_url: &str, options: StoreOptions) -> Result<Self, OpenError> {
+        let address = address(database_url)?;
         let cache = Cache::new(options.cache_bytes);
         let loader_on = |pool| Loader::new(pool, options.upcasters.clone(), cache.clone());
         // The appender loads while it holds the log's lock, so it must never queue for the requests' pool.
         let appender = Appender::start(address.clone(), loader_on(pool(&address, 1)), &options);
         let pool = pool(&address, options.max_connections);
-        let store = Self(Arc::new(Shared { loader: loader_on(pool.clone()), pool, appender, options }));
-        match store.secret_or_insert(&TenantId::instance(), "master-key-check", b"").await {
-            Err(Error::Corrupt(_)) => Err(OpenError::WrongMasterKey),
-            checked => Ok(checked.map(|_| store)?),
-        }
+        Ok(Self(Arc::new(Shared { loader: loader_on(pool.clone()), pool, appender, options })))
     }
 
     /// For the read models, which live in the same database.
@@ -125,6 +135,10 @@ impl Store {
     pub async fn close(&self) {
         self.0.pool.close().await;
     }
+}
+
+pub(crate) fn address(database_url: &str) -> sqlx::Result<PgConnectOptions> {
+    Ok(database_url.parse::<PgConnectOptions>()?.application_name("procura").disable_statement_logging())
 }
 
 pub(crate) async fn connect(address: &PgConnectOptions) -> sqlx::Result<PgConnection> {

@@ -17,7 +17,7 @@ use procura_store::Store;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-pub use bus::{BusError, BusOptions};
+pub use bus::{BusError, BusOptions, probe_broker};
 pub use erasure::apply_retention;
 pub use expiry::sweep;
 pub use mail::{MailError, MailOptions, Mailer};

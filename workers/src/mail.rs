@@ -66,6 +66,12 @@ impl Mailer {
         })
     }
 
+    /// Signs in to the mail server, and sends nothing. False if mail goes to a folder instead.
+    pub async fn probe(&self) -> Result<bool, MailError> {
+        let Route::Smtp(smtp) = &self.route else { return Ok(false) };
+        Ok(smtp.test_connection().await.map(|_| true)?)
+    }
+
     async fn send(&self, to: Mailbox, subject: String, text: String) -> Result<(), Problem> {
         let message = Message::builder().from(self.from.clone()).to(to).subject(subject);
         let message = message.header(ContentType::TEXT_PLAIN).body(text)?;

@@ -8,9 +8,10 @@ use lapin::types::{AMQPValue, FieldTable, ShortString};
 use lapin::{BasicProperties, Channel, Confirmation, Connection, ConnectionProperties, ExchangeKind};
 
 use super::message::Message;
-use super::{Broker, BusError};
+use super::{Broker, BusError, BusOptions};
 
 const PERSISTENT: u8 = 2;
+const REPLY_SUCCESS: u16 = 200;
 
 pub(super) struct Link {
     connection: Connection,
@@ -19,14 +20,8 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub async fn open(Broker { address, options }: &Broker) -> Result<Self, BusError> {
-        let connection = Connection::connect_uri_with_config(
-            address.clone(),
-            ConnectionProperties::default().with_connection_name("procura".into()),
-            OwnedTLSConfig { cert_chain: options.ca_certificates.clone(), ..OwnedTLSConfig::default() },
-            lapin::runtime::default_runtime()?,
-        )
-        .await?;
+    pub async fn open(broker: &Broker) -> Result<Self, BusError> {
+        let (connection, options) = (connect(broker).await?, &broker.options);
         let channel = connection.create_channel().await?;
         let exchange = ShortString::from(options.exchange.as_str());
         let stream = ShortString::from(options.stream.as_str());
@@ -75,6 +70,22 @@ impl Link {
         }
         Ok(())
     }
+}
+
+/// Signs in to the broker, and declares nothing.
+pub async fn probe_broker(url: &str, options: BusOptions) -> Result<(), BusError> {
+    let connection = connect(&Broker::new(url, options)?).await?;
+    Ok(connection.close(REPLY_SUCCESS, "".into()).await?)
+}
+
+async fn connect(Broker { address, options }: &Broker) -> Result<Connection, BusError> {
+    let connecting = Connection::connect_uri_with_config(
+        address.clone(),
+        ConnectionProperties::default().with_connection_name("procura".into()),
+        OwnedTLSConfig { cert_chain: options.ca_certificates.clone(), ..OwnedTLSConfig::default() },
+        lapin::runtime::default_runtime()?,
+    );
+    Ok(connecting.await?)
 }
 
 fn properties(message: &Message) -> BasicProperties {

@@ -8,6 +8,7 @@ mod publisher;
 mod relay;
 
 pub use broker::{BusError, BusOptions};
+pub use link::probe_broker;
 
 pub(crate) use broker::Broker;
 pub(crate) use message::Message;
