@@ -13,7 +13,7 @@ has_command() { command -v "$1" >/dev/null 2>&1; }
 # Prints the folder of PostgreSQL's server programs, the newest if there are several.
 postgres_bin() {
     local folder candidates=()
-    has_command initdb && candidates+=("$(dirname "$(command -v initdb)")")
+    has_command initdb && candidates+=("$(dirname "$(readlink -f "$(command -v initdb)")")")
     while IFS= read -r folder; do
         candidates+=("$folder")
     done < <(printf '%s\n' /usr/lib/postgresql/*/bin /usr/pgsql-*/bin \

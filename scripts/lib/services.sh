@@ -48,15 +48,17 @@ postgres_account() {
     if id postgres >/dev/null 2>&1; then echo postgres; else echo nobody; fi
 }
 
+run_postgres_program() { (exec_postgres_program "$@"); }
+
 # PostgreSQL refuses to run as root.
-run_postgres_program() {
+exec_postgres_program() {
     local command account
     command=("$(postgres_bin)/$1" "${@:2}")
     if ((EUID == 0)); then
         account=$(postgres_account)
         command=(setpriv --reuid "$account" --regid "$(id -g "$account")" --clear-groups "${command[@]}")
     fi
-    (cd / && LC_ALL=C "${command[@]}")
+    cd / && LC_ALL=C exec "${command[@]}"
 }
 
 start_postgres() {
@@ -86,10 +88,21 @@ CONF
 }
 
 launch_rabbitmq() {
-    local amqp_port=$1 distribution_port=$2 epmd_port=$3 home=$services_dir/rabbitmq password script
+    local amqp_port=$1 epmd_port=$3 home=$services_dir/rabbitmq password
     password=$(random_password)
-    script=$(rabbitmq_script)
     mkdir -m 700 "$home"
+    configure_rabbitmq "$home" "$amqp_port" "$password"
+
+    # Left to itself, Erlang starts a port mapper that outlives the node and whose id we never learn.
+    "$(epmd_program)" -address 127.0.0.1 -port "$epmd_port" >"$home/epmd.log" 2>&1 &
+    epmd_pid=$!
+    exec_on_rabbitmq_node "$home" "$@" "$(rabbitmq_script)" >"$home/output" 2>&1 &
+    rabbitmq_pid=$!
+    export PROCURA_TEST_AMQP_URL="amqp://procura:$password@127.0.0.1:$amqp_port/%2f"
+}
+
+configure_rabbitmq() {
+    local home=$1 amqp_port=$2 password=$3
     echo '[].' >"$home/enabled_plugins"
     : >"$home/rabbitmq-env.conf"
     cat >"$home/rabbitmq.conf" <<CONF
@@ -97,10 +110,11 @@ listeners.tcp.1 = 127.0.0.1:$amqp_port
 default_user = procura
 default_pass = $password
 CONF
+}
 
-    # Left to itself, Erlang starts a port mapper that outlives the node and whose id we never learn.
-    "$(epmd_program)" -address 127.0.0.1 -port "$epmd_port" >"$home/epmd.log" 2>&1 &
-    epmd_pid=$!
+# Becomes the program that follows the node's folder and ports.
+exec_on_rabbitmq_node() {
+    local home=$1 amqp_port=$2 distribution_port=$3 epmd_port=$4
     # Busy-waiting schedulers would take processor time from the program under test.
     HOME=$home \
         ERL_EPMD_ADDRESS=127.0.0.1 \
@@ -117,9 +131,8 @@ CONF
         RABBITMQ_LOG_BASE=$home/log \
         RABBITMQ_LOGS=- \
         RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS='-kernel inet_dist_use_interface {127,0,0,1} +sbwt none +sbwtdcpu none +sbwtdio none' \
-        "$script" >"$home/output" 2>&1 &
-    rabbitmq_pid=$!
-    export PROCURA_TEST_AMQP_URL="amqp://procura:$password@127.0.0.1:$amqp_port/%2f"
+        RABBITMQ_CTL_ERL_ARGS='-kernel inet_dist_use_interface {127,0,0,1} +sbwt none' \
+        exec "${@:5}"
 }
 
 # Homebrew keeps the Erlang that RabbitMQ needs off PATH.

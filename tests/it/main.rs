@@ -4,8 +4,11 @@
 mod agent_auth;
 mod aid;
 mod cli;
+mod compatibility;
 mod console;
+mod deploy;
 mod doors;
+mod faults;
 mod lifecycle;
 mod mcp;
 mod oauth;

@@ -6,7 +6,7 @@ mod erasure;
 mod replay;
 mod retention;
 mod routes;
-mod sumdb;
+pub mod sumdb;
 mod witness;
 
 use std::fs;

@@ -3,7 +3,7 @@
 use super::*;
 
 /// For each case, whether Go accepted it.
-async fn accepted_by_go(cases: &[Value]) -> Vec<bool> {
+pub async fn accepted_by_go(cases: &[Value]) -> Vec<bool> {
     let input = tempfile::NamedTempFile::new().unwrap();
     fs::write(&input, json!(cases).to_string()).unwrap();
     let mut go = tokio::process::Command::new("go");

@@ -15,6 +15,7 @@ pub fn amqp_url() -> String {
 pub struct TestBus {
     /// Of both the exchange and the stream.
     pub name: String,
+    url: String,
     connection: Connection,
 }
 
@@ -29,7 +30,11 @@ impl TestBus {
     }
 
     pub async fn named(name: String) -> Self {
-        Self { name, connection: Connection::connect(&amqp_url(), <_>::default()).await.unwrap() }
+        Self::at(amqp_url(), name).await
+    }
+
+    pub async fn at(url: String, name: String) -> Self {
+        Self { name, connection: Connection::connect(&url, <_>::default()).await.unwrap(), url }
     }
 
     /// The bank's configuration, ending in a `[bus]` table.
@@ -49,7 +54,7 @@ impl TestBus {
     pub async fn read(&self) -> Reader {
         let open = || async {
             // Asking too early can cost the whole connection.
-            let connection = Connection::connect(&amqp_url(), <_>::default()).await.unwrap();
+            let connection = Connection::connect(&self.url, <_>::default()).await.unwrap();
             let channel = connection.create_channel().await.unwrap();
             channel.basic_qos(5000, <_>::default()).await.unwrap();
             let from_first = arguments([("x-stream-offset", AMQPValue::LongString("first".into()))]);

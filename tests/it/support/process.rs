@@ -93,7 +93,7 @@ impl Process {
         let child = command.spawn().unwrap();
         let said = async |before: &str| {
             let text = std::fs::read_to_string(&log).unwrap();
-            assert!(!text.contains("error: "), "{text}");
+            assert!(!text.lines().any(|line| line.starts_with("error: ")), "{text}");
             Some(text.split_once(before)?.1.split_once([';', '\n', ' '])?.0.to_owned())
         };
         let base = eventually("the server to start", || said("serving ")).await;
@@ -112,8 +112,12 @@ impl Process {
         std::fs::read_to_string(&self.log).unwrap()
     }
 
-    pub async fn end(mut self, signal: Signal) -> ExitStatus {
+    pub fn signal(&self, signal: Signal) {
         kill(Pid::from_raw(self.child.id().unwrap().try_into().unwrap()), signal).unwrap();
+    }
+
+    pub async fn end(mut self, signal: Signal) -> ExitStatus {
+        self.signal(signal);
         self.child.wait().await.unwrap()
     }
 }
