@@ -5,6 +5,7 @@ mod aid;
 mod app;
 mod console;
 mod doors;
+mod hand_off;
 mod health;
 mod identity;
 mod management;
@@ -12,6 +13,7 @@ mod mcp;
 mod oauth;
 mod passkeys;
 mod providers;
+mod tasks;
 mod web;
 
 pub use app::{App, Options};
@@ -27,6 +29,8 @@ fn routes() -> web::Routes {
     oauth::routes(&mut routes);
     aid::routes(&mut routes);
     doors::routes(&mut routes);
+    hand_off::routes(&mut routes);
+    tasks::routes(&mut routes);
     mcp::routes(&mut routes);
     management::routes(&mut routes);
     console::routes(&mut routes);

@@ -45,6 +45,7 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "agent.sponsored" => (Update, Low, "An agent of a shared host became one user's."),
         "agent.role_assigned" => (AssignPrivileges, Low, "An agent was given a role."),
         "agent.suspended" => (Suspend, Medium, "An agent was suspended."),
+        "agent.limited" => (Update, Informational, "An approver limited what an agent may spend."),
         "agent.policy_fixed" => (Update, Informational, "An agent's auto-revoke policy was fixed or tightened."),
         "registration.created" => (Create, Informational, "An agent signed itself up."),
         "registration.expired" => (Deactivate, Informational, "Nobody claimed an agent in time."),

@@ -1,6 +1,8 @@
-use anyhow::Result;
+use anyhow::{Context, Result};
 use clap::{Args, Subcommand};
-use procura_domain::{AgentId, CapabilityName, CredentialId, DateTime, Permission, Role};
+use procura_domain::{
+    AgentId, CapabilityName, CredentialId, DateTime, Decimal, Period, Permission, Role, SpendLimit,
+};
 use serde::Serialize;
 
 use super::Client;
@@ -34,6 +36,12 @@ pub struct NewKey {
     /// A span such as 30d, or a time with its offset.
     #[arg(long = "expires", value_name = "WHEN", value_parser = expiry)]
     expires_at: Option<DateTime>,
+    /// Let a browser use an agent's key only from this origin. Can be repeated.
+    #[arg(long = "origin", value_name = "ORIGIN", conflicts_with = "role")]
+    allowed_origins: Vec<String>,
+    /// The most that an agent's key spends, such as 20/day, 100/week or 250/month.
+    #[arg(long, value_name = "AMOUNT/PERIOD", value_parser = spend_limit, conflicts_with = "role")]
+    spend_limit: Option<SpendLimit>,
 }
 
 impl Command {
@@ -48,6 +56,11 @@ impl Command {
             Self::Create(key) => client.post("/keys").json(&key),
             Self::Revoke { id } => client.post(&format!("/keys/{id}/revoke")),
         };
-        client.show(request, "id name kind holder status permissions capabilities expires_at token").await
+        client.show(request, "id name kind holder status permissions capabilities allowed_origins spend_limits expires_at token").await
     }
+}
+
+fn spend_limit(text: &str) -> Result<SpendLimit> {
+    let (amount, period) = text.split_once('/').context("expected an amount and a period, such as 20/day")?;
+    Ok(SpendLimit { amount: amount.parse::<Decimal>()?, period: period.parse::<Period>()? })
 }

@@ -8,7 +8,7 @@ const SIZES = { phone: { width: 375, height: 740 }, desktop: { width: 1280, heig
 const CALLS_A_DAY = [5, 7, 6, 9, 3, 2, 8, 11, 9, 13, 12, 4, 10, 15];
 const TENANT_PAGES = [
   ...["approvals", "agents", "apps", "audit", "access", "access/changes", "access/review", "usage"],
-  ...["subscriptions", "capabilities", "members", "keys", "settings"],
+  ...["subscriptions", "capabilities", "members", "keys", "safeguards", "settings"],
 ];
 
 await inBrowser(async (page) => {

@@ -3,12 +3,14 @@
 
 mod agent_auth;
 mod aid;
+mod auto_revoke;
 mod cli;
 mod compatibility;
 mod console;
 mod deploy;
 mod doors;
 mod faults;
+mod hand_off;
 mod lifecycle;
 mod mcp;
 mod oauth;

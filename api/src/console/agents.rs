@@ -8,14 +8,15 @@ use procura_store::Profiles;
 
 use super::events::{self, Event};
 use super::form::Form;
+use super::limits::{PolicyFields, read_policy};
 use super::notice::Notice;
 use super::shell::Shell;
 use super::text::{Phrases, When, Words};
 use super::{Screen, at, paged, render};
-use crate::management::Reason;
 use crate::management::agents::{self, AgentQuery, AgentView, AsOf};
 use crate::management::audit::AuditQuery;
 use crate::management::hosts::{self, HostQuery, HostView};
+use crate::management::{Reason, auto_revoke};
 use crate::web::Access::{All, Own};
 use crate::web::{Body, ListQuery, Manager, Query, Reply, Routes};
 
@@ -41,6 +42,10 @@ pub fn routes(routes: &mut Routes) {
     routes.post(&at("/agents/{id}/resume"), All(ApprovalDecide), async |manager: Manager| {
         let agent = agents::resume(manager.clone()).await?;
         Reply::Ok(Notice::AgentResumed.at(&manager, &format!("/agents/{}", agent.id)))
+    });
+    routes.post(&at("/agents/{id}/auto-revoke"), Own(AgentRevoke), async |manager: Manager, form: Form| {
+        let agent = auto_revoke::tighten(manager.clone(), Body(read_policy(&form)?)).await?;
+        Reply::Ok(Notice::Saved.at(&manager, &format!("/agents/{}", agent.id)))
     });
     routes.get(&at("/apps"), Own(HostRead), apps);
     routes.post(&at("/apps/{id}/revoke"), Own(HostRevoke), async |manager: Manager, form: Form| {
@@ -70,6 +75,7 @@ struct AgentPage {
     events: Option<Page<Event>>,
     may_revoke: bool,
     may_resume: bool,
+    policy_fields: PolicyFields,
 }
 
 #[derive(Template)]
@@ -133,6 +139,7 @@ async fn show(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen 
         events,
         may_revoke,
         may_resume,
+        policy_fields: PolicyFields::default(),
         agent,
     })
 }

@@ -8,6 +8,7 @@ use serde::Deserialize;
 
 use super::agents::People;
 use super::form::Form;
+use super::limits::read_spend_limit;
 use super::notice::Notice;
 use super::shell::{SecretPage, Shell};
 use super::text::{When, Words};
@@ -64,6 +65,9 @@ struct NewKey {
     role: Option<Role>,
     agent_id: Option<AgentId>,
     days: Option<u16>,
+    origins: Option<String>,
+    spend_amount: Option<String>,
+    spend_period: Option<String>,
 }
 
 impl MembersPage {
@@ -85,9 +89,22 @@ async fn list_keys(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Sc
 }
 
 async fn create_key(manager: Manager, shell: Shell, form: Form) -> Screen {
-    let NewKey { name, role, agent_id, days } = form.parse()?;
+    let NewKey { name, role, agent_id, days, origins, spend_amount, spend_period } = form.parse()?;
     let expires_at = days.map(|days| manager.now() + TimeDelta::days(days.into()));
-    let request = KeyRequest { name, role, agent_id, permissions: None, capabilities: None, expires_at };
+    let request = KeyRequest {
+        name,
+        role,
+        agent_id,
+        permissions: None,
+        capabilities: None,
+        expires_at,
+        allowed_origins: origins
+            .iter()
+            .flat_map(|typed| typed.split_ascii_whitespace())
+            .map(str::to_owned)
+            .collect(),
+        spend_limit: read_spend_limit(spend_amount.as_deref(), spend_period.as_deref())?,
+    };
     render(&SecretPage {
         shell,
         title: "Your new key",

@@ -35,6 +35,7 @@ const SECTIONS: &[(&str, &str, &str, Access)] = &[
     ("Manage", "Capabilities", "/capabilities", All(Permission::CapabilityRead)),
     ("Manage", "Members", "/members", All(Permission::MemberRead)),
     ("Manage", "Keys", "/keys", All(Permission::KeyRead)),
+    ("Manage", "Safeguards", "/safeguards", All(Permission::TenantRead)),
     ("Manage", "Settings", "/settings", All(Permission::TenantRead)),
 ];
 

@@ -172,10 +172,12 @@ fn word(
     let terms =
         grant.map(|(grant, capability)| grant.terms.intersect(&capability.terms())).unwrap_or_default();
     let error = ApiError::from(reason.clone());
+    let starts_again_on_401 = agent.token.is_some() || agent.chain.agent.hand_off().is_some();
     match reason {
         // An OAuth client gets a new token, or a new approval, only when it is told this.
-        _ if agent.token.is_some() && !reason.is_about_the_call() && reason != Denial::AgentSuspended => {
-            ApiError::invalid_token(error.message).with("reason", error.code)
+        _ if starts_again_on_401 && !reason.is_about_the_call() && reason != Denial::AgentSuspended => {
+            let code = error.code;
+            error.recoded(axum::http::StatusCode::UNAUTHORIZED, "invalid_token").with("reason", code)
         }
         Denial::InvalidArguments => error.saying(unfit.unwrap_or_default()),
         Denial::CapabilityRemoved => error.saying(format!("the capability {name} has been removed")),

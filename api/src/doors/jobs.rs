@@ -181,6 +181,7 @@ async fn own_job<'a>(
     };
     let agent = verify_agent(unit, &context.app, presented, audience).await?;
     agent.require_live(unit)?;
+    agent.require_origin(presented)?;
     let job =
         job.filter(|job| job.agent_id == *agent.chain.agent.id()).ok_or(Refusal::NotFound(Thing::Job))?;
     if agent.covers(&job.capability) { Ok((agent, job)) } else { Err(Denial::OutsideCredential.into()) }

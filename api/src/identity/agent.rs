@@ -53,6 +53,16 @@ impl VerifiedAgent {
         if is_live { Ok(()) } else { Err(Refusal::Unauthenticated.into()) }
     }
 
+    /// For anything but a use, where the decision checks it.
+    pub fn require_origin(&self, presented: &Presentation) -> Reply<()> {
+        let admits = |held: &HeldCredential| held.credential.restrictions.admit_origin(&presented.signals);
+        if self.credential.as_ref().is_none_or(admits) {
+            Ok(())
+        } else {
+            Err(procura_domain::Denial::OriginNotAllowed.into())
+        }
+    }
+
     /// Its credential as it is now, for calls that outlast their decision.
     pub async fn current_credential(&self, unit: &Unit, chain: &Chain) -> Reply<Option<HeldCredential>> {
         Ok(match (&self.token, &self.credential) {

@@ -1,7 +1,7 @@
 use procura_commands::agents;
 use procura_domain::{
     Agent, AgentId, AgentProtocol, AgentStatus, CapabilityName, Cause, DateTime, EffectivePolicy, Host,
-    HostId, Mode, Name, Permission, Refusal, Request, Standing, Suspension, Thing, UserId,
+    HostId, Mode, Name, Permission, Refusal, Request, SpendLimit, Standing, Suspension, Thing, UserId,
 };
 use procura_projections::{AgentAt, Filter, HeldCapability, Moment, Page, Reads};
 use procura_store::Unit;
@@ -65,6 +65,8 @@ pub struct AgentView {
     /// What it has asked for and is waiting on.
     pub pending: Vec<CapabilityName>,
     pub auto_revoke: Option<EffectivePolicy>,
+    /// Its approver's. A key may have its own as well.
+    pub spend_limits: Vec<SpendLimit>,
     /// For an agent that signed itself up and has no user yet: when it ends unless it is claimed.
     pub claim_by: Option<DateTime>,
 }
@@ -162,7 +164,7 @@ pub async fn revoke_grant(manager: Manager) -> Reply<Json<AgentView>> {
     view(&manager, revoking.await?, manager.now()).await
 }
 
-async fn revocable(manager: &Manager, unit: &Unit) -> Reply<AgentId> {
+pub(super) async fn revocable(manager: &Manager, unit: &Unit) -> Reply<AgentId> {
     let id = manager.parameter("id", Thing::Agent)?;
     manager
         .caller
@@ -172,12 +174,12 @@ async fn revocable(manager: &Manager, unit: &Unit) -> Reply<AgentId> {
 }
 
 /// From the unit, so that a revocation is acknowledged whatever state the read models are in.
-async fn current(unit: &Unit, id: &AgentId) -> Reply<AgentAt> {
-    let (chain, last_active) = (agents::chain(unit, id).await?, unit.peek_meter(id).await?.last_active);
-    Ok(AgentAt { standing: chain.standing(last_active, unit.now()), chain, last_active })
+pub(super) async fn current(unit: &Unit, id: &AgentId) -> Reply<AgentAt> {
+    let (chain, meter) = (agents::chain(unit, id).await?, unit.peek_meter(id).await?);
+    Ok(AgentAt { standing: meter.standing(&chain, unit.now()), chain, last_active: meter.last_active })
 }
 
-async fn view(manager: &Manager, agent: AgentAt, time: DateTime) -> Reply<Json<AgentView>> {
+pub(super) async fn view(manager: &Manager, agent: AgentAt, time: DateTime) -> Reply<Json<AgentView>> {
     Ok(Json(views(manager, &[agent], time).await?.pop().ok_or(Refusal::NotFound(Thing::Agent))?))
 }
 
@@ -207,6 +209,7 @@ async fn views(manager: &Manager, found: &[AgentAt], time: DateTime) -> Reply<Ve
             grants: standing.expires_at().map(|_| HeldCapability::all(chain, time)).unwrap_or_default(),
             pending: pending.map(|(name, _)| name.clone()).collect(),
             auto_revoke: agent.auto_revoke.clone(),
+            spend_limits: SpendLimit::among(&agent.allowances),
             claim_by: agent.sandbox().map(|sandbox| sandbox.claim_by),
         }
     };

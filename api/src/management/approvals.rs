@@ -7,7 +7,7 @@ use procura_commands::require;
 use procura_domain::{
     Actor, Agent, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalStatus, AutoRevoke, CapabilityName,
     Channel, Constraints, DateTime, Details, Host, HostId, Limits, Mode, Name, Permission, Purpose, Refusal,
-    Strength, Thing, UserId,
+    SpendLimit, Strength, Thing, UserId,
 };
 use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
@@ -73,6 +73,8 @@ pub struct ApprovalView {
     pub needs_role: bool,
     /// It can be approved only with the six-digit `code` that the agent shows.
     pub needs_code: bool,
+    /// The auto-revoke policy that holds whatever the approver adds.
+    pub auto_revoke: AutoRevoke,
     pub approved: Vec<CapabilityName>,
     pub decided_by: Option<Actor>,
     pub created_at: DateTime,
@@ -115,6 +117,8 @@ pub struct Approving {
     /// Makes the agent's auto-revoke policy stricter.
     #[serde(default)]
     pub auto_revoke: AutoRevoke,
+    /// On all that the agent spends, with whichever credential.
+    pub spend_limit: Option<SpendLimit>,
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -183,6 +187,7 @@ async fn approve(manager: Manager, Body(body): Body<Approving>) -> Reply<Json<Ap
         role: body.role,
         reason: body.reason,
         auto_revoke: body.auto_revoke,
+        spend_limit: body.spend_limit,
     };
     answer_code(&manager, body.code.as_deref()).await?;
     approve_with(&manager, &verdict, &Presence::None).await.map(Json)
@@ -285,6 +290,15 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
             other_scopes: other_scopes.map(described).collect(),
             needs_role: admission.is_some_and(|admission| admission.needs_role),
             needs_code: approval.challenge.is_some(),
+            auto_revoke: match (&agent.auto_revoke, request.purpose) {
+                (Some(fixed), _) => fixed.policy.clone(),
+                (None, Purpose::Registration | Purpose::Reactivation)
+                    if status == ApprovalStatus::Pending =>
+                {
+                    tenant.auto_revoke_for(agent)
+                }
+                (None, _) => AutoRevoke::default(),
+            },
             approved: approval.approved.clone(),
             decided_by: approval.decided_by.clone(),
             created_at: request.at,

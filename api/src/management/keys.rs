@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use procura_commands::people::agent_keys;
 use procura_commands::people::credentials::{self, Holder, NewKey};
 use procura_domain::{
-    AgentId, CapabilityName, Cause, Credential, CredentialId, CredentialKind, DateTime, Permission,
-    PrincipalId, Refusal, Role, Thing, UserId,
+    AgentId, CapabilityName, Cause, Credential, CredentialId, CredentialKind, DateTime, KeyLimits,
+    Permission, PrincipalId, Refusal, Role, SpendLimit, Thing, UserId,
 };
 use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
@@ -45,6 +46,12 @@ pub struct KeyView {
     pub created_by: Option<UserId>,
     pub permissions: Option<BTreeSet<Permission>>,
     pub capabilities: Option<BTreeSet<CapabilityName>>,
+    /// If there are any, a browser can use it from no other origin.
+    pub allowed_origins: BTreeSet<String>,
+    /// Its own, and those of the keys that it comes from.
+    pub spend_limits: Vec<SpendLimit>,
+    /// The key that made it, and that it ends with.
+    pub parent_id: Option<CredentialId>,
     pub created_at: DateTime,
     pub expires_at: Option<DateTime>,
     /// Only in the reply that creates it.
@@ -64,6 +71,11 @@ pub struct KeyRequest {
     /// Limits an agent's key to these of its grants.
     pub capabilities: Option<BTreeSet<CapabilityName>>,
     pub expires_at: Option<DateTime>,
+    /// The only origins from which a browser can use an agent's key.
+    #[serde(default)]
+    pub allowed_origins: BTreeSet<String>,
+    /// For an agent's key.
+    pub spend_limit: Option<SpendLimit>,
 }
 
 pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json<Page<KeyView>>> {
@@ -78,6 +90,10 @@ pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json
 
 pub async fn create(manager: Manager, Body(body): Body<KeyRequest>) -> Reply<Json<KeyView>> {
     manager.require_deliberate().await?;
+    let limits = KeyLimits { allowed_origins: body.allowed_origins, spend_limit: body.spend_limit };
+    if body.role.is_some() && limits != KeyLimits::default() {
+        return Err(ApiError::invalid("only an agent's key has allowed_origins or a spend_limit"));
+    }
     let holder = match (body.role, body.agent_id, body.capabilities) {
         (Some(role), None, None) => Holder::Service(role),
         (None, Some(id), capabilities) => Holder::Agent { id, capabilities },
@@ -89,7 +105,8 @@ pub async fn create(manager: Manager, Body(body): Body<KeyRequest>) -> Reply<Jso
     };
     let new = NewKey { name: body.name, holder, permissions: body.permissions, expires_at: body.expires_at };
     let creating = manager.run(async |unit| {
-        Ok(credentials::create_key(&unit, manager.app.rules(), &manager.caller, &new).await?)
+        let (key, token) = credentials::create_key(&unit, manager.app.rules(), &manager.caller, &new).await?;
+        Ok((agent_keys::limit(&unit, &key.issue.id, &limits).await?, token))
     });
     let (key, token) = creating.await?;
     Ok(Json(KeyView { token: Some(token.reveal().to_owned()), ..view(&manager, key).await? }))
@@ -123,6 +140,9 @@ async fn views(manager: &Manager, keys: &[Arc<Credential>]) -> Reply<Vec<KeyView
             created_by: issue.sponsor.map(|sponsor| sponsor.user_id),
             permissions: issue.permissions,
             capabilities: issue.capabilities,
+            allowed_origins: key.restrictions.origins.clone(),
+            spend_limits: SpendLimit::among(&key.restrictions.allowances),
+            parent_id: key.restrictions.parents.last().cloned(),
             created_at: issue.at,
             expires_at: issue.expires_at,
             token: None,

@@ -5,6 +5,7 @@ pub mod accounts;
 pub mod agents;
 pub mod approvals;
 pub mod audit;
+pub mod auto_revoke;
 pub mod catalogue;
 pub mod clients;
 pub mod erasure;
@@ -36,6 +37,7 @@ pub fn routes(routes: &mut Routes) {
     agents::routes(routes);
     approvals::routes(routes);
     audit::routes(routes);
+    auto_revoke::routes(routes);
     catalogue::routes(routes);
     clients::routes(routes);
     erasure::routes(routes);

@@ -34,3 +34,10 @@ pub async fn configure(manager: Manager, Body(patch): Body<Map<String, Value>>) 
     });
     Ok(Json(configuring.await?.sections.get(name)))
 }
+
+/// For a form, which holds all of a section.
+pub async fn replace(manager: &Manager, section: Section) -> Reply<()> {
+    manager.require_deliberate().await?;
+    let change = || Change { sections: vec![section.clone()], ..Change::default() };
+    manager.run(async |unit| Ok(catalogue::change(&unit, change()).await?)).await.map(drop)
+}

@@ -11,6 +11,7 @@ use super::consent::{Authorization, Callback};
 use super::error::{invalid_scope, refusal, translate};
 use super::{Params, TokenRequest, offering, resources};
 use crate::console;
+use crate::hand_off::KeyOrder;
 use crate::web::{ApiError, Context, Json, Reply, found};
 
 const REQUEST_URI: &str = "urn:ietf:params:oauth:request_uri:";
@@ -115,20 +116,18 @@ fn read(
         return Err(ApiError::invalid("response_mode must be query"));
     }
     known.require_grant(GrantType::AuthorizationCode)?;
-    let challenge = params.get("code_challenge").filter(|challenge| challenge.len() == 43);
-    let challenge = challenge.filter(|_| params.get("code_challenge_method") == Some("S256"));
+
     Ok(Authorization {
         agent_id: new_id(),
         client_id: known.client_id().to_owned(),
         callback: callback.clone(),
-        challenge: challenge
-            .ok_or_else(|| ApiError::invalid("a code_challenge with the method S256 is required"))?
-            .to_owned(),
+        challenge: params.code_challenge()?,
         nonce: params.at_most("nonce", 512)?,
         scopes: asked_scopes(tenant, known, params)?,
         audience: resources::audience(context, tenant, params)?,
         jkt: params.at_most("dpop_jkt", 43)?,
         signed_in_at: earliest_sign_in(params, context.now())?,
+        key: KeyOrder::of_client(params, tenant, &known.client, context.now())?,
     })
 }
 

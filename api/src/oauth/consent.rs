@@ -13,6 +13,7 @@ use url::Url;
 use super::clients::{self, KnownClient};
 use super::error::{description, refusal, translate};
 use super::offering;
+use crate::hand_off::KeyOrder;
 use crate::web::{ApiError, Context, Manager, Reply};
 
 /// How long a person has to sign in.
@@ -34,6 +35,8 @@ pub struct Authorization {
     pub jkt: Option<String>,
     /// While sealed, the earliest sign-in that will do; in the vault, the person's own.
     pub signed_in_at: Option<DateTime>,
+    /// Set if the code is to be traded for a key.
+    pub key: Option<KeyOrder>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -155,6 +158,9 @@ async fn ask(
     let details =
         Details::Oauth { redirect_origin: request.callback.origin(), audience: request.audience.clone() };
     let mut applicant = applicant(unit, context, &tenant, &known, &request.scopes, details).await?;
+    if let Some(key) = &request.key {
+        key.dedicate(&mut applicant, &tenant, unit.now());
+    }
     (applicant.id, applicant.petition.by_user) = (request.agent_id.clone(), Some(user.clone()));
     let Some(approval) = agents::admit(unit, context.app.rules(), applicant).await?.approval else {
         return Ok(None);

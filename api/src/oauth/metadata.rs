@@ -67,6 +67,8 @@ struct Server {
     id_token_signing_alg_values_supported: &'static [SigningAlgorithm],
     #[serde(skip_serializing_if = "Option::is_none")]
     aid_grant: Option<aid::Metadata>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    key_hand_off: Option<crate::hand_off::Metadata>,
     #[serde(flatten)]
     for_clients: Option<ForClients>,
 }
@@ -118,6 +120,7 @@ async fn server(context: Context) -> Reply<impl IntoResponse> {
         subject_types_supported: &["public"],
         id_token_signing_alg_values_supported: SigningAlgorithm::ALL,
         aid_grant: aid::Metadata::of(&tenant, &issuer),
+        key_hand_off: crate::hand_off::Metadata::of(&tenant, &issuer),
         for_clients: has_clients.then(|| ForClients {
             authorization_endpoint: at(AUTHORIZE),
             pushed_authorization_request_endpoint: at(PAR),

@@ -22,6 +22,8 @@ pub struct TokenReply {
     pub refresh_token: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id_token: Option<String>,
+    #[serde(flatten)]
+    pub key: Option<crate::hand_off::KeyDetails>,
 }
 
 /// Whom a token is about, as others are told.
@@ -74,6 +76,7 @@ pub async fn access_token_with(
         scope,
         refresh_token: None,
         id_token: None,
+        key: None,
     })
 }
 

@@ -74,6 +74,20 @@ impl Params {
         }
     }
 
+    /// PKCE's, which must be S256.
+    pub fn code_challenge(&self) -> Reply<String> {
+        let challenge = self.get("code_challenge").filter(|challenge| challenge.len() == 43);
+        let challenge = challenge.filter(|_| self.get("code_challenge_method") == Some("S256"));
+        let missing = || ApiError::invalid("a code_challenge with the method S256 is required");
+        challenge.map(str::to_owned).ok_or_else(missing)
+    }
+
+    pub fn require_verifier(&self, challenge: &str) -> Reply<()> {
+        let verifier = self.get("code_verifier").filter(|verifier| (43..=128).contains(&verifier.len()));
+        let wrong = || super::invalid_grant("code_verifier is missing, or does not match the code_challenge");
+        verifier.filter(|verifier| procura_domain::digest(verifier) == challenge).map(drop).ok_or_else(wrong)
+    }
+
     /// Empty if none are asked for.
     pub fn scopes(&self) -> Reply<Scopes> {
         Ok(self.get("scope").unwrap_or_default().parse()?)

@@ -26,6 +26,8 @@ pub async fn revoke(request: TokenRequest) -> Reply<()> {
             let chain = agents::chain(&unit, &token.agent_id).await?;
             require_holder(&unit, &chain, caller.as_ref())?;
             tokens::revoke(&unit, &chain, &token).await?;
+        } else {
+            crate::hand_off::revoke(&unit, text).await?;
         }
         Ok(())
     });

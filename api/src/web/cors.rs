@@ -1,14 +1,28 @@
 //! The routes that other sites' pages may call, as OAuth and MCP clients in a browser do. None reads a cookie.
 
 use axum::http::{HeaderMap, HeaderValue, header};
+use procura_commands::people::Token;
 use procura_domain::{ServerMode, is_loopback};
 use url::Url;
 
 use crate::App;
+use crate::doors::EXECUTE;
+use crate::hand_off::{KEY_CODE, KEY_EXCHANGE};
 use crate::mcp::MCP;
 use crate::oauth::{DEVICE_AUTHORIZATION, PAR, REGISTER, REVOKE, TOKEN, USERINFO};
+use crate::tasks::TASK_COMPLETE;
 
-const OPEN: [&str; 7] = [DEVICE_AUTHORIZATION, MCP, PAR, REGISTER, REVOKE, TOKEN, USERINFO];
+const OPEN: [&str; 8] = [DEVICE_AUTHORIZATION, KEY_EXCHANGE, MCP, PAR, REGISTER, REVOKE, TOKEN, USERINFO];
+
+/// Open to a page that holds an API key. Its allowed origins are checked with the key, which no preflight carries.
+const OPEN_TO_KEYS: [&str; 6] = [
+    EXECUTE,
+    "/capability/batch-execute",
+    "/capability/jobs/{id}",
+    "/capability/jobs/{id}/cancel",
+    KEY_CODE,
+    TASK_COMPLETE,
+];
 
 const HEADERS: [(header::HeaderName, &str); 5] = [
     (header::ACCESS_CONTROL_ALLOW_ORIGIN, "*"),
@@ -26,8 +40,17 @@ pub(super) fn allows(app: &App, route: &str, headers: &HeaderMap) -> bool {
         origin.to_str().ok().and_then(|origin| Url::parse(origin).ok()).is_some_and(|url| is_loopback(&url))
     };
     let path = route.strip_prefix(super::routes::TENANT_PREFIX).unwrap_or(route);
-    (OPEN.contains(&path) || path.contains("/.well-known/"))
+    (OPEN.contains(&path)
+        || (OPEN_TO_KEYS.contains(&path) && is_for_a_key(headers))
+        || path.contains("/.well-known/"))
         && (app.rules().mode != ServerMode::Local || is_near())
+}
+
+fn is_for_a_key(headers: &HeaderMap) -> bool {
+    match headers.get(header::AUTHORIZATION) {
+        Some(given) => given.to_str().ok().and_then(|given| Token::parse(given.split_once(' ')?.1)).is_some(),
+        None => headers.contains_key(header::ACCESS_CONTROL_REQUEST_METHOD),
+    }
 }
 
 pub(super) fn share(headers: &mut HeaderMap) {

@@ -41,6 +41,9 @@ pub(super) async fn carry_out(
         Purpose::Claim => {
             update(unit, agent, AgentCommand::KeepOnly(capabilities)).await?;
             update(unit, agent, AgentCommand::RevokeTokens).await?;
+            if let Some(policy) = chain(unit, agent).await?.policy_for_new_user() {
+                update(unit, agent, AgentCommand::FixPolicy(Box::new(policy))).await?;
+            }
         }
         Purpose::Consent => asks.retain(|ask| {
             asker.usable_grant(&ask.capability, now).is_none_or(|(grant, _)| grant.approval_id.is_some())
@@ -53,6 +56,9 @@ pub(super) async fn carry_out(
     }
     if activates || !verdict.auto_revoke.is_empty() {
         tighten_policy(unit, agent, &verdict.auto_revoke).await?;
+    }
+    if let Some(limit) = &verdict.spend_limit {
+        update(unit, agent, AgentCommand::Limit(Box::new(limit.allowance("approver")?))).await?;
     }
     if let Some(role) = verdict.role.clone().filter(|_| needs_role(request, &asker)) {
         update(unit, agent, AgentCommand::AssignRole(role)).await?;

@@ -82,7 +82,7 @@ pub(super) async fn update(unit: &Unit, id: &AgentId, command: AgentCommand) -> 
 }
 
 /// Runs a command on an agent, and closes whatever that leaves without a purpose.
-async fn update_with(
+pub(super) async fn update_with(
     unit: &Unit,
     id: &AgentId,
     command: AgentCommand,

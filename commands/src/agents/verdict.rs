@@ -1,7 +1,7 @@
 //! What a person answers to a request.
 
 use procura_domain::{
-    ApprovalRequest, Ask, AutoRevoke, CapabilityName, Chain, Name, Purpose, Refusal, Terms,
+    ApprovalRequest, Ask, AutoRevoke, CapabilityName, Chain, Name, Purpose, Refusal, SpendLimit, Terms,
 };
 
 /// The default approves all that was asked, as it was asked.
@@ -15,6 +15,8 @@ pub struct Verdict {
     pub reason: Option<String>,
     /// The user's layer of the agent's auto-revoke policy.
     pub auto_revoke: AutoRevoke,
+    /// On all that the agent spends, with whichever credential.
+    pub spend_limit: Option<SpendLimit>,
 }
 
 pub fn needs_role(request: &ApprovalRequest, asker: &Chain) -> bool {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use procura_domain::{
     CapabilityName, Chain, Credential, CredentialCommand, CredentialId, CredentialKind, DateTime, Issue,
-    Personal, PrincipalId, Refusal, Restrictions,
+    KeyLimits, Personal, PrincipalId, Refusal, Restrictions, SpendLimit,
 };
 use procura_store::{Result, Unit};
 
@@ -49,6 +49,8 @@ pub async fn issue_as(
         kind,
         holder: Some(holder),
         capabilities,
+        // Its parent's permissions are capped by whoever made that, and nobody made this one.
+        permissions: (!restrictions.parents.is_empty()).then(BTreeSet::new),
         at: unit.now(),
         expires_at,
         ..Issue::default()
@@ -62,6 +64,11 @@ pub async fn issue_as(
     unit.execute::<Credential>(id, CredentialCommand::Restrict(Box::new(restrictions))).await
 }
 
+/// For a key that has just been made.
+pub async fn limit(unit: &Unit, id: &CredentialId, limits: &KeyLimits) -> Result<Arc<Credential>> {
+    unit.execute::<Credential>(id, CredentialCommand::Restrict(Box::new(limits.restrictions(id)?))).await
+}
+
 /// The terms of a key made from `parent`: never wider, and counted against the parent's limits too.
 pub async fn derived_terms(unit: &Unit, parent: &CredentialId, wanted: KeyTerms) -> Result<KeyTerms> {
     let held = credentials::held(unit, parent).await?;
@@ -70,7 +77,11 @@ pub async fn derived_terms(unit: &Unit, parent: &CredentialId, wanted: KeyTerms)
     }
     let (parent, issue) = (&held.credential, &held.credential.issue);
     let is_covered = wanted.capabilities.iter().flatten().all(|name| parent.covers(name));
-    Refusal::unless(is_covered, "a key cannot be wider than the one that it comes from")?;
+    let inherited = SpendLimit::among(&parent.restrictions.allowances);
+    let is_higher =
+        |own: &SpendLimit| inherited.iter().any(|most| most.period == own.period && most.amount < own.amount);
+    let spends_more = SpendLimit::among(&wanted.restrictions.allowances).iter().any(is_higher);
+    Refusal::unless(is_covered && !spends_more, "a key cannot be wider than the one that it comes from")?;
     Ok(KeyTerms {
         label: wanted.label,
         expires_at: wanted.expires_at.into_iter().chain(issue.expires_at).min(),

@@ -126,7 +126,15 @@ pub async fn settle(unit: &Unit, id: &CredentialId) -> Result<()> {
 
 /// A service is nothing but its token, so its membership ends with it.
 async fn end(unit: &Unit, id: &CredentialId, command: CredentialCommand) -> Result<Arc<Credential>> {
+    // With its agent every key ends anyway, and a derived key expires no later than its parent.
+    let passed_on = match command {
+        CredentialCommand::Revoke(cause) if cause != Cause::AgentEnded => Some(cause),
+        _ => None,
+    };
     let credential = unit.execute::<Credential>(id, command).await?;
+    if let Some(cause) = passed_on.filter(|_| credential.issue.kind == CredentialKind::AgentKey) {
+        revoke_derived(unit, &credential.issue, cause).await?;
+    }
     if let Issue { kind: CredentialKind::ServiceToken, holder: Some(service), .. } = &credential.issue
         && credential.has_ended
         && unit.find::<Membership>(service).await?.is_some()
@@ -134,4 +142,15 @@ async fn end(unit: &Unit, id: &CredentialId, command: CredentialCommand) -> Resu
         unit.execute::<Membership>(service, MembershipCommand::Remove).await?;
     }
     Ok(credential)
+}
+
+/// They are refused from their parent's end on; this writes it down.
+async fn revoke_derived(unit: &Unit, parent: &Issue, cause: Cause) -> Result<()> {
+    let siblings = Credential::held_by(parent.kind, parent.holder.as_ref());
+    for id in unit.owners::<CredentialId>(&siblings, u32::MAX).await? {
+        if unit.state::<Credential>(&id).await?.restrictions.parents.contains(&parent.id) {
+            unit.execute::<Credential>(&id, CredentialCommand::Revoke(cause)).await?;
+        }
+    }
+    Ok(())
 }

@@ -49,6 +49,7 @@ fn label(kind: TicketKind) -> &'static str {
         TicketKind::AuthorizationCode => "cod",
         TicketKind::DeviceCode => "dev",
         TicketKind::RefreshToken => "rft",
+        TicketKind::KeyCode => "kcd",
         TicketKind::ClaimToken => "clm",
         TicketKind::Assertion => "ast",
         TicketKind::Backchannel => "req",

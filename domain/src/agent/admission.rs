@@ -47,6 +47,7 @@ pub enum Details {
         redirect_origin: Option<String>,
         audience: Vec<String>,
     },
+    HandOff(crate::HandOff),
     Aid(AidIdentity),
     SignUp(SignUp),
 }
@@ -65,6 +66,7 @@ impl Details {
     pub fn redirect_origin(&self) -> Option<&str> {
         match self {
             Self::Oauth { redirect_origin, .. } => redirect_origin.as_deref(),
+            Self::HandOff(hand_off) => hand_off.redirect_origin.as_deref(),
             _ => None,
         }
     }
@@ -101,7 +103,7 @@ impl Chain {
     /// Those that hold whichever credential the agent presents.
     pub fn allowances(&self) -> Vec<Allowance> {
         let of_sandbox = self.agent.sandbox().into_iter().flat_map(|sandbox| sandbox.allowances.clone());
-        of_sandbox.chain(self.budget()).collect()
+        of_sandbox.chain(self.budget()).chain(self.agent.allowances.iter().cloned()).collect()
     }
 
     pub fn lifetimes(&self) -> Lifetimes {

@@ -4,10 +4,12 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Allowance, Cause, Chain, DateTime, Measure, Name, Period, Refusal, Seconds, Tenant};
+use crate::{Agent, Allowance, Cause, Chain, DateTime, Measure, Name, Period, Refusal, Seconds, Tenant};
 
 /// The lifecycle event that a change of a member's role fires.
 pub const ROLE_CHANGED: &str = "user.role_changed";
+/// The lifecycle event that ends all of a user's agents, whatever their policies say.
+pub const OFFBOARDED: &str = "user.offboarded";
 const MAX_EVENTS: usize = 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -67,17 +69,21 @@ impl AutoRevoke {
     }
 }
 
+impl Tenant {
+    /// The service's layer and the operator's, together.
+    pub fn auto_revoke_for(&self, agent: &Agent) -> AutoRevoke {
+        let of_operator = agent.admission.iter().map(|admission| &admission.auto_revoke);
+        of_operator.fold(self.sections.auto_revoke.clone(), |policy, layer| policy.strictest(layer))
+    }
+}
+
 impl Chain {
     /// None if nothing would change. An agent's policy only ever gets stricter.
     pub fn tightened_policy(&self, of_user: &AutoRevoke, now: DateTime) -> Option<EffectivePolicy> {
         let known = self.agent.auto_revoke.as_ref();
         let added = match known {
             Some(_) => of_user.clone(),
-            None => {
-                let of_operator = self.agent.admission.iter().map(|admission| &admission.auto_revoke);
-                let layers = of_operator.chain([&self.tenant.sections.auto_revoke]);
-                layers.fold(of_user.clone(), |policy, layer| policy.strictest(layer))
-            }
+            None => self.tenant.auto_revoke_for(&self.agent).strictest(of_user),
         };
         let policy = known.map_or(added.clone(), |known| known.policy.strictest(&added));
         let seen = |event: &Name| known.and_then(|known| known.seen.get(event).copied());
@@ -95,6 +101,13 @@ impl Chain {
             policy,
         };
         Some(effective).filter(|effective| !effective.policy.is_empty() && Some(effective) != known)
+    }
+
+    /// For an agent that has just been given a user, whose earlier events must not count against it.
+    pub fn policy_for_new_user(&self) -> Option<EffectivePolicy> {
+        let known = self.agent.auto_revoke.as_ref()?;
+        let seen = known.seen.keys().map(|event| (event.clone(), self.occurrences(event))).collect();
+        Some(EffectivePolicy { seen, ..known.clone() }).filter(|fixed| fixed != known)
     }
 
     /// Task completion and the usage budget are judged where they happen.

@@ -1,8 +1,8 @@
 use crate::entity::only_if;
 use crate::{
-    Activation, Admission, Agent, AgentEvent, AgentStatus, ApprovalId, CapabilityName, Cause, DateTime,
-    Denial, EffectivePolicy, Entity, Grant, KeySource, Lapse, Name, Refusal, Registration, Sponsor, Standing,
-    Suspension, Thing, UserId,
+    Activation, Admission, Agent, AgentEvent, AgentStatus, Allowance, ApprovalId, CapabilityName, Cause,
+    DateTime, Denial, EffectivePolicy, Entity, Grant, KeySource, Lapse, Name, Refusal, Registration, Sponsor,
+    Standing, Suspension, Thing, UserId,
 };
 
 pub enum AgentCommand {
@@ -15,6 +15,7 @@ pub enum AgentCommand {
     Resume,
     RevokeTokens,
     FixPolicy(Box<EffectivePolicy>),
+    Limit(Box<Allowance>),
     RequestClaim(ApprovalId),
     /// Drop the grants that its new user did not agree to.
     KeepOnly(Vec<CapabilityName>),
@@ -77,6 +78,9 @@ impl Agent {
             Do::Resume => only_if(self.suspension.is_some(), Event::Resumed),
             Do::RevokeTokens => vec![Event::TokensRevoked],
             Do::FixPolicy(auto_revoke) => vec![Event::PolicyFixed { auto_revoke }],
+            Do::Limit(allowance) => {
+                only_if(!self.allowances.contains(&allowance), Event::Limited { allowance })
+            }
             Do::RequestClaim(approval_id) => vec![Event::ClaimRequested { approval_id }],
             Do::KeepOnly(kept) => {
                 let dropped = self.grants.values().filter(|grant| !kept.contains(&grant.capability));

@@ -16,6 +16,7 @@ impl Agent {
             AgentEvent::Resumed => self.suspension = None,
             AgentEvent::TokensRevoked => self.token_epoch += 1,
             AgentEvent::PolicyFixed { auto_revoke } => self.auto_revoke = Some(*auto_revoke),
+            AgentEvent::Limited { allowance } => self.allowances.push(*allowance),
             AgentEvent::ClaimRequested { approval_id } => {
                 (self.claim, self.claims) = (Some(approval_id), self.claims + 1)
             }

@@ -3,7 +3,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Admission, AgentCommand, AgentId, AgentProtocol, ApprovalId, CapabilityName, Cause, DateTime,
+    Admission, AgentCommand, AgentId, AgentProtocol, Allowance, ApprovalId, CapabilityName, Cause, DateTime,
     EffectivePolicy, Grant, GrantId, HostId, KeySource, Name, Request, Ruling, Seconds, Sponsor, Suspension,
     UserId,
 };
@@ -97,6 +97,8 @@ pub struct Agent {
     /// How often all its tokens have been revoked.
     pub token_epoch: u32,
     pub auto_revoke: Option<EffectivePolicy>,
+    /// Those that its approver set, across all its credentials.
+    pub allowances: Vec<Allowance>,
     /// The latest request that a person claim it, and how many there have been.
     pub claim: Option<ApprovalId>,
     pub claims: u32,
@@ -114,6 +116,7 @@ events! {
         "agent.activation_requested" => ActivationRequested { approval_id: ApprovalId },
         "agent.activated" => Activated { activation: Activation },
         "agent.policy_fixed" => PolicyFixed { auto_revoke: Box<EffectivePolicy> },
+        "agent.limited" => Limited { allowance: Box<Allowance> },
         "claim.requested" => ClaimRequested { approval_id: ApprovalId },
         "agent.key_rotated" => KeyRotated { key: KeySource },
         "agent.expired" => Expired { clock: Lapse },

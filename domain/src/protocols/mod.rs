@@ -2,10 +2,12 @@
 
 mod aid;
 mod auth_md;
+mod hand_off;
 mod oauth;
 mod pact;
 
 pub use aid::*;
 pub use auth_md::*;
+pub use hand_off::*;
 pub use oauth::*;
 pub use pact::*;

@@ -14,6 +14,8 @@ words! {
         AuthorizationCode = "authorization_code",
         DeviceCode = "device_code",
         RefreshToken = "refresh_token",
+        /// One API key made it, to be traded for a narrower one.
+        KeyCode = "key_code",
         /// With it, an agent that signed itself up asks to be claimed, and learns that it has been.
         ClaimToken = "claim_token",
         /// A JWT of ours that an agent trades for tokens again and again.

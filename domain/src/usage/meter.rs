@@ -145,10 +145,11 @@ impl Meter {
     }
 
     pub fn standing(&self, chain: &Chain, now: DateTime) -> Standing {
+        // A budget may have been tightened to below what is already used.
+        let is_over = |budget: crate::Allowance| self.counters.used(&budget, now) >= budget.most;
+        let is_spent = self.is_spent || chain.budget().any(is_over);
         match chain.standing(self.last_active, now) {
-            standing if self.is_spent && !standing.status().is_final() => {
-                Standing::Revoked(Cause::UsageBudget)
-            }
+            standing if is_spent && !standing.status().is_final() => Standing::Revoked(Cause::UsageBudget),
             standing => standing,
         }
     }

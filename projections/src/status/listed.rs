@@ -59,8 +59,12 @@ impl Listed for Agent {
     }
 
     fn idle_clock(&self) -> Option<(DateTime, Seconds)> {
-        let activation = self.activation.as_ref().filter(|_| self.status == AgentStatus::Active)?;
         let by_policy = self.auto_revoke.as_ref().and_then(|fixed| fixed.policy.idle_seconds);
+        // An expired agent could still come back, until its policy revokes it.
+        if self.status == AgentStatus::Expired {
+            return self.auto_revoke.as_ref().map(|fixed| fixed.at).zip(by_policy);
+        }
+        let activation = self.activation.as_ref().filter(|_| self.status == AgentStatus::Active)?;
         Some((activation.at, by_policy.into_iter().fold(activation.session_seconds, Ord::min)))
     }
 }

@@ -9,7 +9,7 @@ mod feed;
 mod formats;
 mod managing;
 mod python;
-mod receiver;
+pub mod receiver;
 mod samples;
 mod telemetry;
 mod webhooks;

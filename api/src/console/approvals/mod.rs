@@ -24,6 +24,7 @@ use self::verdict::Knob;
 use self::warnings::Warning;
 use super::form::Form;
 use super::frame::FormLeadsTo;
+use super::limits::PolicyFields;
 use super::shell::Shell;
 use super::text::{Phrases, When, Words};
 use super::{Screen, at, link, newest, paged, render};
@@ -79,6 +80,9 @@ struct ApprovalPage {
     claimed: Vec<Activity>,
     may_decide: bool,
     may_block: bool,
+    /// Approving leaves the agent with lasting access, which an auto-revoke policy can end.
+    keeps_access: bool,
+    policy_fields: PolicyFields,
     /// An admitted agent already has the AID address that this one gives.
     is_address_in_use: bool,
     proof: Proof,
@@ -172,6 +176,12 @@ async fn describe(manager: Manager, shell: Shell, request: ApprovalView) -> Scre
         claimed: if claims { history::of_host(&manager, &host.id).await? } else { Vec::new() },
         may_decide,
         is_address_in_use,
+        keeps_access: match request.purpose {
+            Purpose::Consent => false,
+            Purpose::Claim => host.party.is_some(),
+            _ => true,
+        },
+        policy_fields: PolicyFields::default(),
         may_block: host.status == procura_domain::HostStatus::Pending,
         proof: proof(&manager, &request, &tenant).await?,
         minutes_left: Seconds::until(request.expires_at, manager.now()).0.div_ceil(60),

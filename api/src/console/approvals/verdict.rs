@@ -10,6 +10,7 @@ use procura_domain::{Arguments, Ask, Decimal, Limits, Refusal, Seconds, Tenant, 
 use serde_json::{Value, json};
 
 use crate::console::form::Form;
+use crate::console::limits::{read_policy, read_spend_limit};
 use crate::management::approvals::{ApprovalView, AskView};
 
 /// One input of the form.
@@ -87,11 +88,12 @@ pub fn read(form: &Form, request: &ApprovalView) -> Result<Verdict, Refusal> {
         only: Some(only),
         role: form.get("role").map(str::parse).transpose()?,
         reason: form.get("reason").map(str::to_owned),
-        auto_revoke: Default::default(),
+        auto_revoke: read_policy(form)?,
+        spend_limit: read_spend_limit(form.get("spend_amount"), form.get("spend_period"))?,
     })
 }
 
 /// What a passkey's challenge is bound to, so that its answer approves this verdict and no other.
-pub fn digest(Verdict { only, role, reason, auto_revoke }: &Verdict) -> String {
-    procura_domain::digest(json!([only, role, reason, auto_revoke]).to_string())
+pub fn digest(Verdict { only, role, reason, auto_revoke, spend_limit }: &Verdict) -> String {
+    procura_domain::digest(json!([only, role, reason, auto_revoke, spend_limit]).to_string())
 }

@@ -1,6 +1,6 @@
 //! The authorization code grant, always with PKCE.
 
-use procura_domain::{GrantType, TicketKind, digest};
+use procura_domain::{GrantType, TicketKind};
 
 use super::ClientGrant;
 use crate::oauth::consent::Authorization;
@@ -16,11 +16,8 @@ pub async fn grant(request: &TokenRequest) -> Reply<TokenReply> {
         let approval = code.issue.approval_id.as_ref().ok_or_else(expired)?;
         let asked = Authorization::of(&unit, approval).await?.ok_or_else(expired)?;
         // Before the check for reuse, so that someone who has only seen the code cannot end its owner's access.
-        let verifier =
-            request.params.get("code_verifier").filter(|verifier| (43..=128).contains(&verifier.len()));
-        if verifier.map(digest) != Some(asked.challenge) {
-            return Err(invalid_grant("code_verifier is missing, or does not match the code_challenge"));
-        } else if request.params.get("redirect_uri").is_some_and(|uri| uri != asked.callback.uri) {
+        request.params.require_verifier(&asked.challenge)?;
+        if request.params.get("redirect_uri").is_some_and(|uri| uri != asked.callback.uri) {
             return Err(invalid_grant("redirect_uri is not the one that the code was sent to"));
         } else if code.redeemed_at.is_some() {
             return grant.punish_reuse(&code).await;

@@ -6,6 +6,7 @@ use procura_domain::{AgentProtocol, Details, GrantType, Seconds, TicketIssue, Ti
 use serde::Serialize;
 
 use super::{ClientGrant, polling};
+use crate::hand_off::KeyOrder;
 use crate::oauth::minting::{SignIn, TokenReply};
 use crate::oauth::{TokenRequest, authorize, clients, consent, offering, resources};
 use crate::web::{Json, Reply};
@@ -29,7 +30,10 @@ pub async fn start(request: TokenRequest) -> Reply<Json<Started>> {
         let scopes = authorize::asked_scopes(&tenant, &known, &request.params)?;
         let audience = resources::audience(&request, &tenant, &request.params)?;
         let details = Details::Oauth { redirect_origin: None, audience: audience.clone() };
-        let applicant = consent::applicant(&unit, &request, &tenant, &known, &scopes, details).await?;
+        let mut applicant = consent::applicant(&unit, &request, &tenant, &known, &scopes, details).await?;
+        if let Some(key) = KeyOrder::of_client(&request.params, &tenant, &known.client, unit.now())? {
+            key.dedicate(&mut applicant, &tenant, unit.now());
+        }
         let asked = agents::admit(&unit, request.app.rules(), applicant).await?;
         let approval = &asked.awaited()?.request;
         let details =

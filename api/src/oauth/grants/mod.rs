@@ -131,6 +131,9 @@ impl<'a> ClientGrant<'a> {
     pub async fn first_tokens(&self, ticket: &Ticket, sign_in: &SignIn) -> Reply<TokenReply> {
         let (unit, client, chain) = (self.unit, &self.known.client, self.agent_of(ticket).await?);
         tickets::redeem(unit, ticket).await?;
+        if let Some(asked) = chain.agent.hand_off() {
+            return crate::hand_off::trade(unit, &chain, client, ticket, asked).await;
+        }
         let reply = minting::access_token(unit, self.request, &chain, self.wanted(ticket)?).await?;
         Ok(TokenReply {
             refresh_token: minting::refresh_token(
