@@ -49,6 +49,7 @@ pub struct Shared {
     pub(crate) seen_tokens: SeenTokens,
     pub(crate) schemas: Schemas,
     pub(crate) limiters: Limiters,
+    pub(crate) turns: moka::sync::Cache<procura_domain::TenantId, Arc<tokio::sync::Mutex<()>>>,
     pub(crate) metrics: Metrics,
     pub(crate) appends: watch::Receiver<()>,
     /// Cancelled when the server starts to drain. Streams end on it.
@@ -67,6 +68,7 @@ impl App {
             documents: DocumentCache::new(options.fetcher.clone()),
             seen_tokens: SeenTokens::default(),
             schemas: Schemas::default(),
+            turns: moka::sync::Cache::new(10_000),
             limiters: Limiters::new(&options.rate_limits),
             metrics: Metrics::new(store.meter()),
             appends: store.watch(),

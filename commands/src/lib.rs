@@ -11,6 +11,7 @@ pub mod people;
 mod schemas;
 pub mod signer;
 pub mod subscriptions;
+pub mod team;
 pub mod tokens;
 
 use std::sync::Arc;

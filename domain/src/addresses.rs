@@ -40,6 +40,10 @@ impl Addresses {
         format!("{}/console/bootstrap#{token}", self.base)
     }
 
+    pub fn invite_page(&self, token: &str) -> String {
+        format!("{}/console/invite#{token}", self.base)
+    }
+
     pub fn setup_page(&self, token: &str) -> String {
         format!("{}/console/setup#{token}", self.base)
     }

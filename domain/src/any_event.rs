@@ -6,6 +6,7 @@ use crate::{
     Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing, Membership,
     Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation, User,
 };
+use crate::{Budget, Company, Expense, Goal, Invite, Project, Seat, Sidebar, Task};
 
 /// Calls `$then!` with the name of every aggregate. A new aggregate is added here and nowhere else.
 #[macro_export]
@@ -25,7 +26,16 @@ macro_rules! with_aggregates {
             Ticket,
             TokenRevocation,
             KeyRing,
-            HeldCall
+            HeldCall,
+            Budget,
+            Company,
+            Expense,
+            Goal,
+            Invite,
+            Project,
+            Seat,
+            Sidebar,
+            Task
         );
     };
 }

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::Proposal;
 use crate::entity::only_if;
 use crate::{
     About, Actor, AgentId, ApprovalId, Ask, CapabilityName, Challenge, DateTime, Entity, HostId,
@@ -52,7 +53,12 @@ words! {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 pub struct ApprovalRequest {
     pub id: ApprovalId,
+    // Unset in a proposal's, which is kept in the state but is in no event.
+    #[serde(default, skip_serializing_if = "AgentId::is_unset")]
+    #[schema(required = true)]
     pub agent_id: AgentId,
+    #[serde(default, skip_serializing_if = "HostId::is_unset")]
+    #[schema(required = true)]
     pub host_id: HostId,
     pub mode: Mode,
     pub purpose: Purpose,
@@ -80,15 +86,37 @@ pub struct Approval {
     pub approved: Vec<CapabilityName>,
     #[serde(default)]
     pub challenge: Option<Challenge>,
+    /// Set if it asks for no capability. `request` then holds only its id and its times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub proposal: Option<Proposal>,
 }
 
 pub enum ApprovalCommand {
     Request(Box<ApprovalRequest>),
-    Approve { capabilities: Vec<CapabilityName>, by: Actor, now: DateTime },
-    Deny { by: Actor, now: DateTime },
-    Challenge { addressee: Option<String> },
-    Answer { is_right: bool, by: String, now: DateTime },
-    Expire { now: DateTime },
+    /// Also opens again one that has been closed.
+    Propose(Proposal),
+    /// Its maker says more about it.
+    Annotate,
+    Approve {
+        capabilities: Vec<CapabilityName>,
+        by: Actor,
+        now: DateTime,
+    },
+    Deny {
+        by: Actor,
+        now: DateTime,
+    },
+    Challenge {
+        addressee: Option<String>,
+    },
+    Answer {
+        is_right: bool,
+        by: String,
+        now: DateTime,
+    },
+    Expire {
+        now: DateTime,
+    },
     Withdraw,
 }
 
@@ -97,6 +125,8 @@ events! {
         "approval.requested" => Requested { request: Box<ApprovalRequest> },
         /// Whatever was asked and is not listed was denied.
         "approval.approved" => Approved { capabilities: Vec<CapabilityName>, by: Actor },
+        "approval.proposed" => Proposed { proposal: Proposal },
+        "approval.annotated" => Annotated,
         "approval.denied" => Denied { by: Actor },
         "approval.expired" => Expired,
         "approval.withdrawn" => Withdrawn,
@@ -116,6 +146,9 @@ impl Entity for Approval {
     }
 
     fn about(&self) -> About {
+        if let Some(proposal) = &self.proposal {
+            return proposal.about();
+        }
         let ApprovalRequest { agent_id, host_id, user_id, .. } = &self.request;
         // A request that was for whoever answered it is theirs once they approve it.
         let is_taken = self.status == ApprovalStatus::Approved && self.request.acts_for_a_user();
@@ -131,7 +164,11 @@ impl Entity for Approval {
         let ApprovalRequest { id, agent_id, host_id, code_digest, .. } = &self.request;
         let keys =
             [Self::code_key(code_digest), UniqueKey::new("waiting", format!("{host_id}/{agent_id}/{id}"))];
-        if self.exists() && self.status == ApprovalStatus::Pending { keys.into() } else { Vec::new() }
+        match &self.proposal {
+            _ if !self.exists() || self.status != ApprovalStatus::Pending => Vec::new(),
+            Some(proposal) => proposal.keys_while_pending(),
+            None => keys.into(),
+        }
     }
 }
 
@@ -166,7 +203,12 @@ impl Approval {
         Ok(match command {
             Do::Request(_) if self.exists() => return Err(Refusal::conflict("this approval already exists")),
             Do::Request(request) => vec![Event::Requested { request }],
+            Do::Propose(proposal) if self.exists() && self.require_open(proposal.at).is_ok() => {
+                return Err(Refusal::conflict("this request is already waiting for a decision"));
+            }
+            Do::Propose(proposal) => vec![Event::Proposed { proposal }],
             _ if !self.exists() => return Err(Refusal::NotFound(Thing::Approval)),
+            Do::Annotate => vec![Event::Annotated],
             Do::Approve { capabilities, by, now } => {
                 self.require_open(now)?;
                 for name in &capabilities {
@@ -200,6 +242,12 @@ impl Approval {
     fn evolve(&mut self, event: ApprovalEvent) {
         match event {
             ApprovalEvent::Requested { request } => self.request = *request,
+            ApprovalEvent::Proposed { proposal } => {
+                let Proposal { id, at, expires_at, .. } = proposal.clone();
+                let request = ApprovalRequest { id, at, expires_at, ..ApprovalRequest::default() };
+                *self = Self { request, proposal: Some(proposal), ..Self::default() };
+            }
+            ApprovalEvent::Annotated => {}
             ApprovalEvent::Approved { capabilities, by } => {
                 (self.status, self.approved, self.decided_by) =
                     (ApprovalStatus::Approved, capabilities, Some(by));

@@ -94,7 +94,12 @@ prefixed_ids! {
     AgentId = "agt_",
     ApprovalId = "apr_",
     CallId = "cal_",
+    CommentId = "cmt_",
     CredentialId = "crd_",
+    ExpenseId = "exp_",
+    GoalId = "gol_",
+    InviteId = "inv_",
+    ProjectId = "prj_",
     FactId = "fct_",
     GrantId = "grt_",
     HostId = "hst_",
@@ -130,6 +135,13 @@ checked_string!(
     "the id of a user, a service or an agent",
     |text| ["usr_", "svc_", "agt_"].iter().any(|prefix| has_prefix(text, prefix))
 );
+
+/// The id of a task that is kept here, under which its calls and costs can be filed like any other's.
+impl From<[u8; 16]> for TaskId {
+    fn from(bytes: [u8; 16]) -> Self {
+        Self(format!("tsk_{:032x}", u128::from_be_bytes(bytes)))
+    }
+}
 
 impl From<&Name> for CapabilityName {
     fn from(name: &Name) -> Self {

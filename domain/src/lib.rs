@@ -5,6 +5,9 @@
 #[macro_use]
 mod entity;
 
+mod notes;
+mod team;
+
 mod addresses;
 mod agent;
 mod any_event;
@@ -42,6 +45,7 @@ pub use held_call::*;
 pub use host::*;
 pub use ids::*;
 pub use key::*;
+pub use notes::*;
 pub use origin::*;
 pub use party::*;
 pub use people::*;
@@ -49,6 +53,7 @@ pub use personal::*;
 pub use protocols::*;
 pub use refusal::*;
 pub use subscription::*;
+pub use team::*;
 pub use terms::*;
 pub use time::*;
 pub use tokens::*;

@@ -38,6 +38,7 @@ words! {
         OAuth = "oauth",
         Aid = "aid",
         AuthMd = "auth_md",
+        Paperclip = "paperclip",
         Gateway = "gateway",
         Mcp = "mcp",
         Management = "management",

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Arguments, Refusal, UniqueKey, digest};
+use crate::{Arguments, Notes, Refusal, UniqueKey, digest};
 
 /// No aggregate's state and no authorization rule depends on this, so it can be erased.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -30,6 +30,8 @@ pub struct Personal {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = Option<Object>)]
     pub arguments: Option<Arc<Arguments>>,
+    #[serde(default, skip_serializing_if = "Notes::is_empty")]
+    pub notes: Notes,
 }
 
 impl Personal {
@@ -49,6 +51,7 @@ impl Personal {
     }
 
     pub fn validate(&self) -> Result<(), Refusal> {
+        self.notes.validate()?;
         let fields = [
             ("name", &self.name, Self::MAX_NAME_CHARS),
             ("address", &self.address, Self::MAX_NAME_CHARS),

@@ -9,6 +9,9 @@ pub enum Refusal {
     NotFound(Thing),
     #[error("{0}")]
     Conflict(String),
+    /// Well formed, but against a rule of the model.
+    #[error("{0}")]
+    Unprocessable(String),
     #[error(transparent)]
     Denied(#[from] Denial),
     #[error("unknown capabilities: {}", .0.join(", "))]
@@ -58,6 +61,10 @@ impl Refusal {
         Self::Conflict(message.into())
     }
 
+    pub fn unprocessable(message: impl Into<String>) -> Self {
+        Self::Unprocessable(message.into())
+    }
+
     pub fn forbidden(message: impl Into<String>) -> Self {
         Self::Forbidden(message.into())
     }
@@ -74,7 +81,11 @@ words! {
         Approval = "approval",
         Capability = "capability",
         Event = "event",
+        Goal = "goal",
         Grant = "grant",
+        Invite = "invite",
+        Project = "project",
+        Task = "task",
         Host = "host",
         Identity = "identity",
         Job = "job",

@@ -6,6 +6,7 @@ mod page;
 mod projector;
 mod status;
 mod subscriptions;
+mod team;
 mod usage;
 
 use std::time::Duration;
@@ -19,6 +20,7 @@ pub use page::*;
 pub use projector::*;
 pub use status::*;
 pub use subscriptions::*;
+pub use team::*;
 pub use usage::*;
 
 const PATIENCE: Duration = Duration::from_secs(5);

@@ -79,8 +79,9 @@ pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json
 pub async fn add(manager: Manager, Body(body): Body<NewMember>) -> Reply<Json<MemberView>> {
     manager.require_deliberate().await?;
     let adding = manager.run(async |unit| {
-        let user =
-            accounts::find_by_email(&unit, &body.email).await?.ok_or(Refusal::NotFound(Thing::User))?;
+        let user = accounts::find_by_proved_email(&unit, &body.email)
+            .await?
+            .ok_or(Refusal::NotFound(Thing::User))?;
         Ok(members::set_role(&unit, manager.app.rules(), &manager.caller, &(&user).into(), body.role).await?)
     });
     view(&manager, adding.await?).await

@@ -98,6 +98,18 @@ impl Context {
         self.app.limiters.admit_anonymous(self.ip, self.now())
     }
 
+    /// For commands that all change one aggregate of the tenant, such as its budget or its count of tasks. They
+    /// queue here, so that only other replicas' can make them start again.
+    pub async fn run_in_turn<T, F: Future<Output = Reply<T>>>(
+        &self,
+        command: impl Fn(Unit) -> F,
+    ) -> Reply<T> {
+        let turn = self.app.turns.get_with_by_ref(&self.tenant, Arc::default);
+        let waiting = tokio::time::timeout(std::time::Duration::from_secs(10), turn.lock());
+        let _turn = waiting.await.map_err(|_| procura_store::Error::Busy)?;
+        self.run(command).await
+    }
+
     /// Runs a command, or a read that must be current, in this tenant. It may run more than once.
     pub async fn run<T, F: Future<Output = Reply<T>>>(&self, command: impl Fn(Unit) -> F) -> Reply<T> {
         self.app.store.transact(&self.tenant, &self.origin, command).await

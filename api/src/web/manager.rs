@@ -69,6 +69,9 @@ impl Manager {
         let read = app.store.read(tenant, async |unit| {
             let caller = Caller::identify(&unit, app.rules(), &presented).await?;
             let guard = unit.guard();
+            if caller.authority.is_paused && access.permission().is_none() {
+                return Err(procura_domain::Denial::AgentSuspended.into());
+            }
             // The permission comes first, so that outsiders cannot tell which tenants exist.
             if let Some((permission, reach)) = access.permission() {
                 caller.authority.require(permission, reach)?;

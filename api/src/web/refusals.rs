@@ -60,6 +60,7 @@ impl From<Refusal> for ApiError {
             Refusal::NotFound(Thing::Host) => error(Status::NOT_FOUND, "host_not_found"),
             Refusal::NotFound(Thing::Capability) => error(Status::NOT_FOUND, "capability_not_found"),
             Refusal::NotFound(_) => error(Status::NOT_FOUND, "not_found"),
+            Refusal::Unprocessable(_) => error(Status::UNPROCESSABLE_ENTITY, "unprocessable"),
             Refusal::Conflict(_) => error(Status::CONFLICT, "conflict"),
             Refusal::AgentExists => error(Status::CONFLICT, "agent_exists"),
             Refusal::AlreadyGranted => error(Status::CONFLICT, "already_granted"),

@@ -50,7 +50,7 @@ pub async fn approve_by_mail(unit: &Unit, rules: &Rules, id: &ApprovalId) -> Res
     }
     let address = unit.store().profile::<Approval>(unit.tenant(), id).await?.email;
     let address = address.ok_or(Refusal::ApprovalClosed)?;
-    let user = match (accounts::find_by_email(unit, &address).await?, settings.new_user_role) {
+    let user = match (accounts::find_by_proved_email(unit, &address).await?, settings.new_user_role) {
         (Some(known), _) => known,
         (None, Some(role)) => {
             accounts::create_member(unit, &address, address.as_str(), role, AuthMethod::OneTimeLink).await?

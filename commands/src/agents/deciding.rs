@@ -35,6 +35,12 @@ pub async fn approve(
     let request = &approval.request;
     require_decider(unit, caller, &approval, Permission::ApprovalDecide).await?;
     approval.require_open(unit.now())?;
+    if let Some(proposal) = &approval.proposal {
+        Refusal::unless(verdict.only.iter().flatten().count() == 0, "this request names no capability")?;
+        caller.require_fresh(unit.now())?;
+        return crate::team::proposals::carry_out(unit, rules, caller, proposal, verdict.reason.as_deref())
+            .await;
+    }
     let asker = chain(unit, &request.agent_id).await?;
     let asks = verdict.select(request, &asker)?;
 
@@ -74,6 +80,9 @@ pub async fn deny(
     require_decider(unit, caller, &approval, Permission::ApprovalDecide).await?;
     let command = ApprovalCommand::Deny { by: unit.actor(), now: unit.now() };
     let denied = unit.execute_with::<Approval>(id, command, Personal::because(reason)).await?;
+    if let Some(proposal) = &denied.proposal {
+        return crate::team::proposals::abandon(unit, proposal).await.map(|()| denied.clone());
+    }
     let ApprovalRequest { agent_id, host_id, .. } = &denied.request;
     let agent = chain(unit, agent_id).await?.agent;
     if !agent.status.is_final() {
@@ -101,6 +110,12 @@ pub async fn require_decider(
     approval: &Approval,
     permission: Permission,
 ) -> Result<()> {
+    if let Some(proposal) = &approval.proposal {
+        if permission == Permission::ApprovalDecide {
+            caller.person()?;
+        }
+        return Ok(caller.authority.require(proposal.matter.permission(), Reach::All)?);
+    }
     let request = &approval.request;
     let linked = unit.state::<Host>(&request.host_id).await?.about().user_id;
     let (is_pending, own) = (approval.status == ApprovalStatus::Pending, approval.about().user_id);

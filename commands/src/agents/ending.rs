@@ -77,7 +77,7 @@ pub async fn expire_approval(unit: &Unit, id: &ApprovalId) -> Result<()> {
     Ok(())
 }
 
-pub(super) async fn update(unit: &Unit, id: &AgentId, command: AgentCommand) -> Result<Arc<Agent>> {
+pub(crate) async fn update(unit: &Unit, id: &AgentId, command: AgentCommand) -> Result<Arc<Agent>> {
     update_with(unit, id, command, Personal::default()).await
 }
 

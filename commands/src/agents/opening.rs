@@ -75,7 +75,7 @@ pub(super) async fn open_approval(
 /// By their address or their id.
 pub async fn hinted_member(unit: &Unit, hint: &str) -> Result<Option<UserId>> {
     let found = match hint.parse::<Email>() {
-        Ok(email) => unit.instance().owner::<UserId>(&email.key()).await?,
+        Ok(email) => crate::people::accounts::find_by_proved_email(unit, &email).await?,
         Err(_) => hint.parse().ok(),
     };
     let Some(user) = found else { return Ok(None) };

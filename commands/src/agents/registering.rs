@@ -76,7 +76,7 @@ pub async fn admit(unit: &Unit, rules: &Rules, applicant: Applicant) -> Result<A
 }
 
 /// Registers the agent, which has asked for nothing yet. False if it exists already.
-pub(super) async fn enter(unit: &Unit, applicant: Applicant) -> Result<bool> {
+pub(crate) async fn enter(unit: &Unit, applicant: Applicant) -> Result<bool> {
     let Applicant { id, host_id, personal, mode, key, admission, petition } = applicant;
     open_tenant(unit, mode, &petition).await?.require_scopes(&admission.scopes)?;
     admission.auto_revoke.check()?;

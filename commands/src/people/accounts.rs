@@ -15,6 +15,12 @@ use crate::{new_id, require};
 const BOOTSTRAP_LIFETIME: Seconds = Seconds(15 * 60);
 const SETUP_LIFETIME: Seconds = Seconds(3 * Seconds::DAY.0);
 
+pub struct NewAccount {
+    pub email: Email,
+    pub name: String,
+    pub password: PasswordHash,
+}
+
 /// The implicit admin is a real user, so that what it approved outlasts a move to authenticated mode.
 pub async fn ensure_local_admin(unit: &Unit) -> Result<()> {
     let (unit, id) = (unit.instance(), UserId::local());
@@ -81,15 +87,20 @@ pub async fn redeem(
     spend(unit, token, kind).await?;
     set_password(unit, &user, password).await?;
     // Whoever needs these may have lost their passkeys too, or lost them to someone else.
-    let account = unit.instance().state::<User>(&user).await?;
-    for passkey in account.passkeys.keys() {
-        remove_passkey(unit, &user, passkey).await?;
-    }
-    // And that someone may have linked an identity of their own.
-    for identity in account.identities.keys() {
-        identities::unlink(unit, &user, identity).await?;
-    }
+    remove_other_ways_in(unit, &user).await?;
     Ok((user, method))
+}
+
+/// Every passkey and every linked identity.
+pub(crate) async fn remove_other_ways_in(unit: &Unit, user: &UserId) -> Result<()> {
+    let account = unit.instance().state::<User>(user).await?;
+    for passkey in account.passkeys.keys() {
+        remove_passkey(unit, user, passkey).await?;
+    }
+    for identity in account.identities.keys() {
+        identities::unlink(unit, user, identity).await?;
+    }
+    Ok(())
 }
 
 pub async fn create(unit: &Unit, email: &Email, name: &str, issuer: &UserId) -> Result<(Arc<User>, Token)> {
@@ -109,16 +120,25 @@ pub async fn create_member(
     crate::catalogue::tenant(unit).await?;
     act_as(unit, &user, proof);
     add(unit, &user, email, &name.chars().take(Personal::MAX_NAME_CHARS).collect::<String>()).await?;
-    unit.execute::<Membership>(
-        &(&user).into(),
-        MembershipCommand::SetRole { principal: (&user).into(), role },
-    )
-    .await?;
+    // A role that was reserved for them stands.
+    if unit.find::<Membership>(&(&user).into()).await?.is_none() {
+        unit.execute::<Membership>(
+            &(&user).into(),
+            MembershipCommand::SetRole { principal: (&user).into(), role },
+        )
+        .await?;
+    }
     Ok(user)
 }
 
 pub async fn find_by_email(unit: &Unit, email: &Email) -> Result<Option<UserId>> {
     unit.instance().owner(&email.key()).await
+}
+
+/// For giving something to an address: an account whose holder only typed it does not count.
+pub async fn find_by_proved_email(unit: &Unit, email: &Email) -> Result<Option<UserId>> {
+    let Some(user) = find_by_email(unit, email).await? else { return Ok(None) };
+    Ok((!unit.instance().state::<User>(&user).await?.has_unproved_address).then_some(user))
 }
 
 /// Signs the user out everywhere.
@@ -179,7 +199,19 @@ pub(crate) fn act_as(unit: &Unit, user: &UserId, auth: AuthMethod) {
     unit.act_as(Actor { kind: ActorKind::User, id: user.to_string(), role: None, auth });
 }
 
-pub(super) async fn add(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
+/// For an address that an admin vouches for, or that its owner has proved.
+pub(crate) async fn add(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
+    let user = open(unit, id, email, name).await?;
+    crate::team::address_invites::take_reserved_roles(unit, id, email).await?;
+    Ok(user)
+}
+
+pub(crate) async fn add_unproved(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
+    open(unit, id, email, name).await?;
+    unit.instance().execute::<User>(id, UserCommand::SetAddressProved(false)).await
+}
+
+async fn open(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc<User>> {
     if find_by_email(unit, email).await?.is_some() {
         return Err(Refusal::conflict("an account with this e-mail address already exists").into());
     }

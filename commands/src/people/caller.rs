@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use procura_domain::{
     Actor, ActorKind, AuthMethod, Authority, Credential, CredentialKind, DateTime, Membership, PrincipalId,
-    Refusal, Seconds, ServerMode, SponsorState, User, UserId,
+    Refusal, Seconds, ServerMode, Sponsor, SponsorState, Standing, Thing, User, UserId,
 };
 use procura_store::{Result, Unit};
 
@@ -51,10 +51,14 @@ impl Caller {
                 }
             }
         };
+        let mut is_paused = false;
         if let (Some(agent), Presented::Token(token)) = (principal.agent(), presented) {
             let home = unit.within(&token.tenant());
             let standing = agents::standing(&home, &agents::chain(&home, &agent).await?).await?;
-            standing.require_active().map_err(|_| Refusal::Unauthenticated)?;
+            is_paused = standing == Standing::Suspended;
+            if !is_paused {
+                standing.require_active().map_err(|_| Refusal::Unauthenticated)?;
+            }
         }
         let user_id = principal.user();
         let is_instance_admin = match &user_id {
@@ -83,7 +87,20 @@ impl Caller {
             );
             authority = authority.capped_by(&makers);
         }
+        let authority = if is_paused { authority.paused() } else { authority };
         Ok(Self { authority, actor, user_id, credential })
+    }
+
+    /// The maker of an invite as they stand now, so that it never gives more than they still could.
+    pub(crate) async fn behind(unit: &Unit, rules: &Rules, maker: &Sponsor) -> Result<Self> {
+        let state = agents::sponsor_state(unit, &maker.user_id).await?;
+        if maker.withdrawal(Some(&state)).is_some() {
+            return Err(Refusal::NotFound(Thing::Invite).into());
+        }
+        let (principal, is_admin) = ((&maker.user_id).into(), state.user.is_instance_admin);
+        let authority =
+            Authority::new(principal, is_admin, &state.membership, None, &rules.matrix, unit.now());
+        Ok(Self { authority, actor: unit.actor(), user_id: Some(maker.user_id.clone()), credential: None })
     }
 
     pub fn person(&self) -> Result<&UserId, Refusal> {

@@ -64,7 +64,7 @@ pub async fn create_key(
 }
 
 /// Fills in the id and the time.
-pub(super) async fn issue(
+pub(crate) async fn issue(
     unit: &Unit,
     details: Issue,
     personal: Personal,

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Cause, CredentialKind, Effect, Exception, Membership, MembershipCommand, Permission, PrincipalId,
-    ROLE_CHANGED, Reach, Refusal, Role, Thing, User,
+    Cause, CredentialKind, Effect, Exception, JoinMode, Membership, MembershipCommand, Permission, Powers,
+    PrincipalId, ROLE_CHANGED, Reach, Refusal, Role, Thing, User,
 };
 use procura_store::{Result, Unit};
 
@@ -26,7 +26,7 @@ pub async fn set_role(
     assign(unit, rules, caller, member, role).await
 }
 
-pub(super) async fn assign(
+pub(crate) async fn assign(
     unit: &Unit,
     rules: &Rules,
     caller: &Caller,
@@ -64,6 +64,56 @@ pub async fn remove(unit: &Unit, rules: &Rules, caller: &Caller, member: &Princi
         credentials::revoke_all(unit, kind, Some(member), Cause::MemberRemoved).await?;
     }
     Ok(())
+}
+
+/// The caller gives up their own membership, and all that acts for them here ends.
+pub async fn leave(unit: &Unit, caller: &Caller) -> Result<()> {
+    let member = PrincipalId::from(caller.person()?);
+    let leaving = require::<Membership>(unit, &member, Thing::Member).await?;
+    // Else leaving an open tenant, and joining it again, would shed a denial.
+    let is_denied =
+        |permission: &Permission| leaving.exception(*permission, unit.now()) == Some(Effect::Deny);
+    let is_restricted = Permission::ALL.iter().any(is_denied) || leaving.assign_scope.is_some();
+    let is_open = crate::catalogue::tenant(unit).await?.sections.team.join_mode == JoinMode::Open;
+    if is_restricted && (is_open || caller.authority.is_instance_admin) {
+        return Err(
+            Refusal::forbidden("an admin has restricted this membership, so ask one to end it").into()
+        );
+    }
+    if leaving.role == Some(Role::Owner) {
+        require_another_owner(unit, &member).await?;
+    }
+    unit.execute::<Membership>(&member, MembershipCommand::Remove).await.map(drop)
+}
+
+/// Gives a member these powers, and takes away those of `replacing` that are not among them. A denial stands.
+pub async fn set_powers(
+    unit: &Unit,
+    rules: &Rules,
+    caller: &Caller,
+    member: &PrincipalId,
+    powers: &Powers,
+    replacing: &[Permission],
+) -> Result<Arc<Membership>> {
+    let before = require::<Membership>(unit, member, Thing::Member).await?;
+    let allowance = Exception { effect: Effect::Allow, expires_at: None };
+    for permission in powers.permissions.iter().chain(replacing) {
+        let change =
+            match (before.exception(*permission, unit.now()), powers.permissions.contains(permission)) {
+                (None, true) => Some(&allowance),
+                (Some(Effect::Allow), false) => None,
+                _ => continue,
+            };
+        set_exception(unit, rules, caller, member, *permission, change).await?;
+    }
+    if powers.assign_scope != before.assign_scope {
+        require_power_over(unit, rules, caller, member).await?;
+        caller.authority.require(Permission::TaskAssign, Reach::All)?;
+        if unit.state::<Membership>(&caller.authority.principal).await?.assign_scope.is_some() {
+            return Err(Refusal::forbidden("whoever is limited to a scope cannot set one").into());
+        }
+    }
+    unit.execute::<Membership>(member, MembershipCommand::SetAssignScope(powers.assign_scope.clone())).await
 }
 
 /// None clears the exception.

@@ -58,6 +58,8 @@ words! {
         Requested = "requested",
         /// It was used from two addresses at once.
         ConcurrentUse = "concurrent_use",
+        /// A monthly budget that it draws on is spent.
+        Budget = "budget",
     }
 }
 

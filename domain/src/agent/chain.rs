@@ -89,7 +89,7 @@ impl Chain {
             if idle_end < max_end { (idle_end, Lapse::Session) } else { (max_end, Lapse::MaxLifetime) };
         if agent.status != AgentStatus::Active || end <= now {
             Standing::Expired(clock)
-        } else if agent.suspension.is_some() {
+        } else if agent.suspension.is_some() || self.tenant.sections.team.archived {
             Standing::Suspended
         } else {
             let by_policy = self.auto_revokes_at(last_active).map(|(at, _)| at);

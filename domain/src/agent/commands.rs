@@ -71,7 +71,8 @@ impl Agent {
                 Some(_) => return Err(Refusal::conflict("this agent already acts for another user")),
             },
             Do::AssignRole(role) => only_if(self.role.as_ref() != Some(&role), Event::RoleAssigned { role }),
-            Do::Suspend(_) if self.status != AgentStatus::Active => {
+            // A spent budget must still stop an agent that expired, and is reactivated later.
+            Do::Suspend(cause) if self.status != AgentStatus::Active && cause != Suspension::Budget => {
                 return Err(self.recorded_denial().into());
             }
             Do::Suspend(cause) => only_if(self.suspension != Some(cause), Event::Suspended { cause }),

@@ -51,6 +51,7 @@ macro_rules! sections {
 }
 
 sections! {
+    team: Team(crate::TeamSettings) = "team",
     oauth: OAuth(OAuthSettings) = "oauth",
     auth_md: AuthMd(AuthMdSettings) = "auth_md",
     auto_revoke: AutoRevoke(AutoRevoke) = "auto_revoke",

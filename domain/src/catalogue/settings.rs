@@ -12,6 +12,7 @@ words! {
         AuthMd = "auth_md",
         Mcp = "mcp",
         OAuth = "oauth",
+        Paperclip = "paperclip",
     }
 }
 

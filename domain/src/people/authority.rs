@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::Denial;
 use crate::{About, DateTime, Effect, Matrix, Membership, Permission, PrincipalId, Reach, Refusal, Role};
 
 /// What one principal may do in one tenant at one moment.
@@ -10,7 +11,11 @@ pub struct Authority {
     pub principal: PrincipalId,
     pub role: Option<Role>,
     pub is_instance_admin: bool,
+    /// A suspended agent, which may only report what it has spent.
+    pub is_paused: bool,
     reaches: BTreeMap<Permission, Reach>,
+    /// What it may give with a role. A token need not list the permissions of teams to give a role that has them.
+    bestowable: BTreeMap<Permission, Reach>,
 }
 
 impl Authority {
@@ -25,7 +30,6 @@ impl Authority {
     ) -> Self {
         let role = membership.role;
         let reach = |permission: Permission| match (membership.exception(permission, now), role) {
-            _ if scopes.is_some_and(|scopes| !scopes.contains(&permission)) => Reach::None,
             (Some(Effect::Deny), _) => Reach::None,
             _ if is_instance_admin => Reach::All,
             (_, None) => Reach::None,
@@ -33,20 +37,31 @@ impl Authority {
             (Some(Effect::Allow), Some(_)) => Reach::All,
             (None, Some(role)) => matrix.reach(role, permission),
         };
-        let held = Permission::ALL.iter().map(|permission| (*permission, reach(*permission)));
-        Self {
-            principal,
-            role,
-            is_instance_admin,
-            reaches: held.filter(|(_, reach)| *reach != Reach::None).collect(),
-        }
+        let held = |beyond_scopes: fn(Permission) -> bool| {
+            let is_in_scope =
+                |permission: &Permission| scopes.is_none_or(|scopes| scopes.contains(permission));
+            let open =
+                Permission::ALL.iter().copied().filter(|given| is_in_scope(given) || beyond_scopes(*given));
+            open.map(|permission| (permission, reach(permission)))
+                .filter(|(_, reach)| *reach != Reach::None)
+                .collect()
+        };
+        let (reaches, bestowable) = (held(|_| false), held(Permission::is_of_teams));
+        Self { principal, role, is_instance_admin, is_paused: false, reaches, bestowable }
     }
 
     /// Never more than `other` holds.
     pub fn capped_by(mut self, other: &Self) -> Self {
-        self.reaches.iter_mut().for_each(|(permission, reach)| *reach = other.reach(*permission).min(*reach));
-        self.reaches.retain(|_, reach| *reach != Reach::None);
+        for own in [&mut self.reaches, &mut self.bestowable] {
+            own.iter_mut().for_each(|(permission, reach)| *reach = other.reach(*permission).min(*reach));
+            own.retain(|_, reach| *reach != Reach::None);
+        }
         self
+    }
+
+    pub fn paused(mut self) -> Self {
+        self.reaches.retain(|permission, _| *permission == Permission::CostReport);
+        Self { is_paused: true, bestowable: BTreeMap::new(), ..self }
     }
 
     pub fn held(&self) -> &BTreeMap<Permission, Reach> {
@@ -58,7 +73,11 @@ impl Authority {
     }
 
     pub fn require(&self, permission: Permission, at_least: Reach) -> Result<(), Refusal> {
-        if self.reach(permission) >= at_least { Ok(()) } else { Err(Refusal::MissingPermission(permission)) }
+        match self.reach(permission) >= at_least {
+            true => Ok(()),
+            false if self.is_paused => Err(Denial::AgentSuspended.into()),
+            false => Err(Refusal::MissingPermission(permission)),
+        }
     }
 
     /// Requires the permission over one thing, which is the principal's own if it is about them.
@@ -71,8 +90,9 @@ impl Authority {
 
     /// Nobody gives, or takes away, a role that carries more than they hold.
     pub fn require_role(&self, role: Role, matrix: &Matrix) -> Result<(), Refusal> {
-        Permission::ALL
-            .iter()
-            .try_for_each(|permission| self.require(*permission, matrix.reach(role, *permission)))
+        let held = |permission| self.bestowable.get(permission).copied().unwrap_or(Reach::None);
+        let lacking =
+            Permission::ALL.iter().find(|permission| held(*permission) < matrix.reach(role, **permission));
+        lacking.map_or(Ok(()), |permission| Err(Refusal::MissingPermission(*permission)))
     }
 }

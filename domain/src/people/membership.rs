@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::AssignScope;
 use crate::entity::only_if;
 use crate::{
     About, DateTime, Entity, LifecycleCounts, Name, Permission, PrincipalId, Refusal, Role, Thing, UniqueKey,
@@ -34,6 +35,9 @@ pub struct Membership {
     pub exceptions: BTreeMap<Permission, Exception>,
     #[serde(default)]
     pub lifecycle: LifecycleCounts,
+    /// If set, they may assign tasks within it and nowhere else, whatever their role.
+    #[serde(default)]
+    pub assign_scope: Option<AssignScope>,
 }
 
 pub enum MembershipCommand {
@@ -41,6 +45,7 @@ pub enum MembershipCommand {
     Remove,
     SetException { permission: Permission, exception: Exception },
     ClearException(Permission),
+    SetAssignScope(Option<AssignScope>),
     Post { principal: PrincipalId, event: Name },
 }
 
@@ -51,6 +56,7 @@ events! {
         "member.removed" => Removed,
         "member.lifecycle_posted" => LifecyclePosted { principal: PrincipalId, event: Name },
         "permission.overridden" => Overridden { permission: Permission, exception: Exception },
+        "permission.scoped" => Scoped { assign_scope: Option<AssignScope> },
         "permission.restored" => Restored { permission: Permission },
     }
 }
@@ -109,6 +115,10 @@ impl Membership {
             }
             _ if !self.exists() => return Err(Refusal::NotFound(Thing::Member)),
             Do::Remove => vec![Event::Removed],
+            Do::SetAssignScope(assign_scope) => {
+                assign_scope.iter().try_for_each(AssignScope::validate)?;
+                only_if(assign_scope != self.assign_scope, Event::Scoped { assign_scope })
+            }
             Do::SetException { permission, exception } => {
                 let is_possible =
                     exception.effect == Effect::Deny || self.role.is_some_and(|role| permission.suits(role));
@@ -127,6 +137,7 @@ impl Membership {
             MembershipEvent::Added { principal, role } => {
                 (self.principal, self.role) = (principal, Some(role))
             }
+            MembershipEvent::Scoped { assign_scope } => self.assign_scope = assign_scope,
             MembershipEvent::RoleChanged { to, .. } => self.role = Some(to),
             MembershipEvent::LifecyclePosted { principal, event } => {
                 self.principal = principal;
@@ -134,6 +145,7 @@ impl Membership {
             }
             MembershipEvent::Removed => {
                 self.exceptions.clear();
+                self.assign_scope = None;
                 (self.role, self.removals) = (None, self.removals + 1);
             }
             MembershipEvent::Overridden { permission, exception } => {

@@ -58,6 +58,15 @@ words! {
         UserRead = "user:read",
         UserManage = "user:manage",
         SigningKeyManage = "signing_key:manage",
+        WorkRead = "work:read",
+        TaskWrite = "task:write",
+        TaskAssign = "task:assign",
+        CostReport = "cost:report",
+        BudgetManage = "budget:manage",
+        AgentCreate = "agent:create",
+        AgentConfigure = "agent:configure",
+        InviteManage = "invite:manage",
+        JoinDecide = "join:decide",
     }
 }
 
@@ -66,7 +75,14 @@ impl Permission {
     pub fn baseline(self, role: Role) -> Reach {
         use Reach::{All, None as No, Own};
         let [owner, admin, member, reviewer, auditor, read_only, agent] = match self {
-            Self::TenantRead | Self::CapabilityRead => [All, All, All, All, All, All, All],
+            Self::TenantRead | Self::CapabilityRead | Self::WorkRead => [All, All, All, All, All, All, All],
+            Self::TaskWrite | Self::CostReport => [All, All, All, All, No, No, Own],
+            Self::TaskAssign => [All, All, All, All, No, No, No],
+            // An agent's own budgets are those of the agents below it.
+            Self::BudgetManage => [All, All, No, No, No, No, Own],
+            Self::AgentCreate | Self::AgentConfigure | Self::InviteManage | Self::JoinDecide => {
+                [All, All, No, No, No, No, No]
+            }
             Self::MemberRead => [All, All, All, All, All, All, No],
             Self::AgentRead => [All, All, Own, All, All, All, Own],
             Self::HostRead | Self::ApprovalRead => [All, All, Own, All, All, All, No],
@@ -106,9 +122,27 @@ impl Permission {
         matches!(self, Self::TenantCreate | Self::UserRead | Self::UserManage | Self::SigningKeyManage)
     }
 
-    /// Whether any override could give this to the role. An agent can only ever read.
+    /// Whether any override could give this to the role. An agent can only read, and do its team's work.
     pub fn suits(self, role: Role) -> bool {
-        !self.is_instance_wide() && (role != Role::Agent || self.as_str().ends_with(":read"))
+        let is_work = self.is_of_teams() && !matches!(self, Self::InviteManage | Self::JoinDecide);
+        !self.is_instance_wide() && (role != Role::Agent || is_work || self.as_str().ends_with(":read"))
+    }
+
+    /// Whether it concerns a team's work and growth, rather than access to capabilities.
+    pub fn is_of_teams(self) -> bool {
+        use Permission::*;
+        matches!(
+            self,
+            WorkRead
+                | TaskWrite
+                | TaskAssign
+                | CostReport
+                | BudgetManage
+                | AgentCreate
+                | AgentConfigure
+                | InviteManage
+                | JoinDecide
+        )
     }
 
     /// Whether its holder can widen someone's access, or take the record elsewhere.

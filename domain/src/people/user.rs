@@ -19,6 +19,9 @@ pub struct User {
     pub is_erased: bool,
     pub is_instance_admin: bool,
     pub has_password: bool,
+    /// They typed their own address, so nothing that is given to an address is theirs yet.
+    #[serde(default)]
+    pub has_unproved_address: bool,
     /// When each was added.
     pub passkeys: BTreeMap<PasskeyId, DateTime>,
     /// At most one from each issuer.
@@ -35,6 +38,7 @@ pub struct LinkedIdentity {
 pub enum UserCommand {
     Create(UserId),
     SetInstanceAdmin(bool),
+    SetAddressProved(bool),
     SetPassword,
     AddPasskey { id: PasskeyId, at: DateTime },
     RemovePasskey(PasskeyId),
@@ -51,6 +55,8 @@ events! {
         "user.promoted" => Promoted,
         "user.demoted" => Demoted,
         "user.password_set" => PasswordSet,
+        "user.address_claimed" => AddressClaimed,
+        "user.address_proved" => AddressProved,
         "user.disabled" => Disabled,
         "user.enabled" => Enabled,
         "user.erased" => Erased,
@@ -127,6 +133,8 @@ impl User {
             Do::SetInstanceAdmin(false) => only_if(self.is_instance_admin, Event::Demoted),
             _ if self.is_disabled => return Err(Refusal::conflict("this user is disabled")),
             Do::SetPassword => vec![Event::PasswordSet],
+            Do::SetAddressProved(true) => only_if(self.has_unproved_address, Event::AddressProved),
+            Do::SetAddressProved(false) => only_if(!self.has_unproved_address, Event::AddressClaimed),
             Do::AddPasskey { id, at } => {
                 Refusal::unless(!self.passkeys.contains_key(&id), "this passkey has already been added")?;
                 Refusal::unless(self.passkeys.len() < MAX_PASSKEYS, "an account has at most 20 passkeys")?;
@@ -160,6 +168,8 @@ impl User {
             UserEvent::Promoted => self.is_instance_admin = true,
             UserEvent::Demoted => self.is_instance_admin = false,
             UserEvent::PasswordSet => self.has_password = true,
+            UserEvent::AddressClaimed => self.has_unproved_address = true,
+            UserEvent::AddressProved => self.has_unproved_address = false,
             UserEvent::Disabled => (self.is_disabled, self.disablements) = (true, self.disablements + 1),
             UserEvent::Enabled => self.is_disabled = false,
             UserEvent::Erased => {

@@ -7,6 +7,9 @@ use procura_domain::{
 use procura_domain::{HeldCall, HoldStatus};
 
 pub trait Listed: Entity {
+    /// An SQL condition on the rows that ordinary lists of this kind show.
+    const SHOWN: &'static str = "true";
+
     /// For what no longer exists, this is never stored: such a row is `gone`.
     fn status(&self) -> &'static str;
 
@@ -70,6 +73,9 @@ impl Listed for Agent {
 }
 
 impl Listed for Approval {
+    /// Proposals have no host, and a list of their own.
+    const SHOWN: &'static str = "host_id IS NOT NULL";
+
     fn status(&self) -> &'static str {
         self.status.as_str()
     }

@@ -29,6 +29,7 @@ pub(crate) async fn project(connection: &mut PgConnection, events: &[Parsed]) ->
         )+};
     }
     fold_each!(Tenant, Host, Agent, Approval, User, Membership, Credential, Subscription, HeldCall);
+    fold_each!(Budget, Expense, Goal, Invite, Project, Seat, Task);
     Ok(())
 }
 

@@ -8,7 +8,8 @@ use sqlx::{Postgres, QueryBuilder};
 use super::Listed;
 use crate::{Page, Paging, Reads};
 
-const SELECT: &str = "SELECT tenant, first_position, created_at, updated_at, state FROM entities e WHERE ";
+pub(crate) const SELECT: &str =
+    "SELECT tenant, first_position, created_at, updated_at, state FROM entities e WHERE ";
 
 #[derive(Clone, Debug)]
 pub struct Row<A> {
@@ -141,14 +142,15 @@ impl Reads {
         Ok(self.states_at(BTreeSet::from([id.as_ref().to_owned()]), position).await?.into_values().next())
     }
 
-    fn select<A: Listed>(&self, start: &str, filter: &Filter) -> QueryBuilder<'static, Postgres> {
+    pub(crate) fn select<A: Listed>(&self, start: &str, filter: &Filter) -> QueryBuilder<'static, Postgres> {
         let mut query = QueryBuilder::new(start);
         query.push("tenant = ").push_bind(self.tenant.to_string()).push(" AND kind = ").push_bind(A::TYPE);
+        query.push(" AND ").push(A::SHOWN);
         filter.add_to(&mut query);
         query
     }
 
-    async fn page<A: Listed>(
+    pub(crate) async fn page<A: Listed>(
         &self,
         mut query: QueryBuilder<'_, Postgres>,
         paging: Paging,

@@ -113,6 +113,43 @@ impl Store {
         rows.iter().map(parse).collect::<Result<_>>().map(Profiles)
     }
 
+    /// Like [`Self::profiles`], with each later name, reason and note in place of the earlier one.
+    pub async fn latest_profiles<A: Entity>(
+        &self,
+        tenant: &TenantId,
+        ids: impl IntoIterator<Item: AsRef<str>>,
+    ) -> Result<Profiles> {
+        let sql =
+            "SELECT aggregate_id, sequence = 1 OR event_type = 'approval.proposed', personal FROM events
+                   WHERE aggregate_type = $1 AND aggregate_id = ANY($2) AND personal IS NOT NULL
+                     AND event_type <> 'work.commented' ORDER BY sequence";
+        let query = sqlx::query_as(sql).bind(A::TYPE).bind(all_scoped(tenant, ids));
+        let rows: Vec<(String, bool, String)> = query.fetch_all(self.pool()).await?;
+        let mut profiles = HashMap::<String, Personal>::new();
+        for (id, is_a_start, text) in rows {
+            let (known, later) = (
+                profiles.entry(unscoped(&id).to_owned()).or_default(),
+                serde_json::from_str::<Personal>(&text)?,
+            );
+            if is_a_start {
+                (known.ip, known.reason) = (later.ip, None);
+            }
+            known.name = later.name.or(known.name.take());
+            known.reason = later.reason.or(known.reason.take());
+            known.notes.overlay(later.notes);
+        }
+        Ok(Profiles(profiles))
+    }
+
+    /// The tenants that have, or had, an aggregate with this id.
+    pub async fn tenants_holding<A: Entity>(&self, id: &A::Id) -> Result<Vec<TenantId>> {
+        let sql = "SELECT t.tenant FROM events t WHERE t.aggregate_type = 'tenant' AND t.sequence = 1 AND EXISTS (
+                       SELECT FROM events WHERE aggregate_type = $1 AND aggregate_id = t.tenant || '/' || $2)";
+        let slugs: Vec<String> =
+            sqlx::query_scalar(sql).bind(A::TYPE).bind(id.as_ref()).fetch_all(self.pool()).await?;
+        Ok(slugs.into_iter().map(TenantId::try_from).collect::<Result<_, _>>()?)
+    }
+
     pub async fn profile<A: Entity>(&self, tenant: &TenantId, id: &A::Id) -> Result<Personal> {
         Ok(self.profiles::<A>(tenant, [id]).await?.of(id))
     }
