@@ -90,7 +90,7 @@ pub async fn configure(
     Body(patch): Body<serde_json::Map<String, Value>>,
 ) -> Reply<Json<TenantView>> {
     manager.require_deliberate().await?;
-    let configuring = manager.run(async |unit| {
+    let configuring = manager.run_in_turn(async |unit| {
         let mut settings = json!(catalogue::tenant(&unit).await?.settings);
         merge(&mut settings, Value::Object(patch.clone()));
         let settings = serde_path_to_error::deserialize(settings)

@@ -4,8 +4,11 @@
 mod aggregates;
 mod allowances;
 mod auto_revoke;
+mod budgets;
 mod decision;
 mod examples;
+mod invites;
+mod tasks;
 mod terms;
 mod tokens;
 
