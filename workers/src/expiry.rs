@@ -9,6 +9,8 @@ use procura_domain::{Agent, Approval, Credential, Host, Protocol};
 use procura_projections::Due;
 use procura_store::{Origin, Result, Store, Unit};
 
+use crate::patience::patiently;
+
 const SWEEP_EVERY: Duration = Duration::from_secs(2);
 const SWEEPS_PER_PURGE: u32 = 15;
 const MOST_PER_SWEEP: u32 = 2000;
@@ -16,8 +18,8 @@ const MOST_PER_SWEEP: u32 = 2000;
 pub(crate) async fn run(store: Store) {
     for round in (0..SWEEPS_PER_PURGE).cycle() {
         tokio::time::sleep(SWEEP_EVERY).await;
-        let purged = if round == 0 { store.purge_expired().await } else { Ok(()) };
-        if let Err(error) = purged.and(sweep(&store).await) {
+        let purged = if round == 0 { patiently(store.purge_expired()).await } else { Ok(()) };
+        if let Err(error) = purged.and(patiently(sweep(&store)).await) {
             tracing::warn!(%error, "expiries could not be recorded, and will be tried again");
         }
     }

@@ -7,6 +7,8 @@ use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use crate::patience::patiently;
+
 /// Why a worker cannot go on. It is shown in health, so it must hold no secret.
 pub(crate) type Problem = Box<dyn std::error::Error + Send + Sync>;
 
@@ -56,7 +58,7 @@ impl Runner {
             let mut retry = FIRST_RETRY;
             loop {
                 appends.mark_unchanged();
-                match advance(&store, &mut follower).await {
+                match patiently(advance(&store, &mut follower)).await {
                     Ok(passed) if passed >= CAUGHT_UP => retry = FIRST_RETRY,
                     Ok(0) => drop(appends.changed().await),
                     Ok(_) => {

@@ -7,6 +7,7 @@ mod erasure;
 mod expiry;
 mod follower;
 mod mail;
+mod patience;
 mod projector;
 mod sealer;
 mod subscriptions;

@@ -21,6 +21,8 @@ use crate::identity::VerifiedAgent;
 use crate::web::{Context, Reply};
 
 const LOOK_EVERY: Duration = Duration::from_millis(500);
+/// A database host that vanishes sends no error.
+const LOOK_PATIENCE: Duration = Duration::from_secs(30);
 const MOST_PER_LOOK: u32 = 200;
 /// After an outage longer than this, sending would surprise more than not sending.
 const MOST_OVERDUE: Seconds = Seconds::HOUR;
@@ -75,9 +77,9 @@ pub async fn hold(context: &Context, allowed: &Allowed, window: Seconds) -> Repl
 pub async fn keep_releasing(app: App) {
     while app.stop.run_until_cancelled(tokio::time::sleep(LOOK_EVERY)).await.is_some() {
         // If the database is the problem, health says so already.
-        for (tenant, id) in
-            procura_projections::due_calls(&app.store, MOST_PER_LOOK).await.unwrap_or_default()
-        {
+        let look =
+            tokio::time::timeout(LOOK_PATIENCE, procura_projections::due_calls(&app.store, MOST_PER_LOOK));
+        for (tenant, id) in look.await.ok().and_then(Result::ok).unwrap_or_default() {
             if let Err(error) = release(&app, tenant, &id).await {
                 tracing::warn!(call = %id, error = error.code, "a held call could not be released yet");
             }

@@ -1,5 +1,7 @@
 //! Losing the primary at the worst moment: while its standby is away.
 
+use sqlx::{Connection, Executor, PgConnection};
+
 use super::postgres::SUPERUSER;
 use super::promises::Promise;
 use super::*;
@@ -65,4 +67,22 @@ async fn a_standby_that_missed_a_revocation_is_never_asked() {
     finish(&mut fleet.command(&["serve", "--listen", "127.0.0.1:0"]))
         .await
         .failed_saying("read-only, or a standby");
+}
+
+/// It takes over a minute, which is how long a worker waits for an answer.
+#[tokio::test]
+async fn a_worker_goes_on_after_its_database_vanishes_in_mid_query() {
+    let postgres = Postgres::migrated().await;
+    let fleet = Fleet::start(&postgres, None, &["all"]).await;
+    let mut holder = PgConnection::connect(&postgres.url(SUPERUSER)).await.unwrap();
+    holder.execute("BEGIN; LOCK audit_index").await.unwrap();
+    let agent = fleet.api(0).unwrap().autonomous(json!(["echo"])).await;
+    postgres.until("SELECT FROM pg_locks WHERE relation = 'audit_index'::regclass AND NOT granted").await;
+    fleet.wire.fall_silent();
+    holder.close().await.unwrap();
+
+    eventually("calls to be allowed", async || (agent.echo().await.status == 200).then_some(())).await;
+    let has_caught_up = "SELECT FROM checkpoints JOIN log_head USING (position) WHERE worker = 'projections'";
+    postgres.until(has_caught_up).await;
+    assert_eq!(fleet.api(0).unwrap().event_types("type=usage.allowed").await.len(), 1);
 }

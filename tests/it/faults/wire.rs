@@ -8,6 +8,7 @@ use std::sync::{Arc, Mutex};
 use tempfile::TempDir;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
+use tokio_util::sync::CancellationToken;
 use tokio_util::task::AbortOnDropHandle;
 
 use super::services::private_folder;
@@ -26,6 +27,8 @@ pub enum Cut {
 struct Route {
     socket: PathBuf,
     cut: Option<Cut>,
+    /// Cancelled to silence the connections made so far.
+    silence: CancellationToken,
 }
 
 pub struct Wire {
@@ -36,7 +39,11 @@ pub struct Wire {
 
 impl Wire {
     pub fn to(socket_folder: &Path) -> Self {
-        let route = Arc::new(Mutex::new(Route { socket: socket_folder.join(SOCKET), cut: None }));
+        let route = Arc::new(Mutex::new(Route {
+            socket: socket_folder.join(SOCKET),
+            cut: None,
+            silence: <_>::default(),
+        }));
         let (folder, shared) = (private_folder(), route.clone());
         let listener = UnixListener::bind(folder.path().join(SOCKET)).unwrap();
         let listening = tokio::spawn(async move {
@@ -56,6 +63,11 @@ impl Wire {
         self.route.lock().unwrap().socket = socket_folder.join(SOCKET);
     }
 
+    /// Open connections never hear another byte, nor that they are closed. New ones work.
+    pub fn fall_silent(&self) {
+        std::mem::take(&mut self.route.lock().unwrap().silence).cancel();
+    }
+
     pub fn cut_each_commit(&self, cut: Option<Cut>) {
         self.route.lock().unwrap().cut = cut;
     }
@@ -63,6 +75,7 @@ impl Wire {
 
 async fn carry(mut client: UnixStream, route: Arc<Mutex<Route>>) -> io::Result<()> {
     let socket = route.lock().unwrap().socket.clone();
+    let silence = route.lock().unwrap().silence.clone();
     let mut database = UnixStream::connect(socket).await?;
     let ((mut from_client, mut to_client), (mut from_database, mut to_database)) =
         (client.split(), database.split());
@@ -90,5 +103,12 @@ async fn carry(mut client: UnixStream, route: Arc<Mutex<Route>>) -> io::Result<(
         }
         Ok(())
     };
-    tokio::select! { outcome = upward => outcome, outcome = downward => outcome }
+    tokio::select! {
+        biased;
+        () = silence.cancelled() => {}
+        outcome = upward => return outcome,
+        outcome = downward => return outcome,
+    }
+    drop(database);
+    tokio::io::copy(&mut client, &mut tokio::io::sink()).await.map(drop)
 }

@@ -23,6 +23,7 @@ use tokio::sync::{Notify, Semaphore};
 use self::rabbitmq::Exchanges;
 use crate::bus::Broker;
 use crate::follower::Runner;
+use crate::patience::patiently;
 
 /// The rest between looks for work, in which the next batches gather.
 const PACE: Duration = Duration::from_millis(200);
@@ -70,7 +71,7 @@ impl Courier {
         let mut appends = self.runner.appends.clone();
         loop {
             appends.mark_unchanged();
-            match claim_turns(self.store()).await {
+            match patiently(claim_turns(self.store())).await {
                 Ok(turns) => turns
                     .into_iter()
                     .for_each(|turn| self.runner.spawn_to_completion(self.clone().take(turn))),
