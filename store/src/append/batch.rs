@@ -17,6 +17,7 @@ use crate::unit::Submission;
 use crate::vault::SecretWrite;
 
 /// The log under its lock, as far as this batch is concerned.
+#[derive(Default)]
 pub(super) struct Facts {
     pub versions: HashMap<StreamId, i64>,
     pub taken_keys: HashSet<String>,
@@ -81,6 +82,11 @@ impl<'a> Batch<'a> {
     /// The position of the batch's last event so far.
     pub fn position(&self) -> i64 {
         self.head + self.events.len() as i64
+    }
+
+    /// Of every stream that its units read or wrote, as it leaves them.
+    pub fn versions(&self) -> &HashMap<StreamId, i64> {
+        &self.facts.versions
     }
 
     pub fn snapshots_due(&self) -> Vec<(&StreamId, &Versioned)> {

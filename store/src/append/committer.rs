@@ -5,12 +5,14 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use opentelemetry::metrics::Histogram;
-use procura_domain::Meter;
+use procura_domain::{DateTime, Meter};
 use sqlx::postgres::PgConnectOptions;
 use sqlx::{Executor, PgConnection};
+use tokio::time::error::Elapsed;
 use tokio::time::timeout;
 
 use super::batch::{Batch, Facts};
+use super::streak::Streak;
 use super::{Outcome, sql};
 use crate::loader::{Loader, SNAPSHOT_EVERY};
 use crate::stream::StreamId;
@@ -18,6 +20,8 @@ use crate::unit::Submission;
 use crate::{Clock, Error, StoreOptions};
 
 const PATIENCE: Duration = Duration::from_secs(15);
+/// The classes of data exceptions, constraint violations and exceeded limits.
+const BAD_DATA: [&str; 3] = ["22", "23", "54"];
 
 enum Failure {
     /// PostgreSQL refused a value. Nothing was committed.
@@ -29,20 +33,32 @@ enum Failure {
 
 impl From<sqlx::Error> for Failure {
     fn from(error: sqlx::Error) -> Self {
-        let code = error.as_database_error().and_then(|error| error.code());
-        // The classes of data exceptions, constraint violations and exceeded limits.
-        if code.is_some_and(|code| ["22", "23", "54"].iter().any(|class| code.starts_with(class))) {
-            Self::BadData
-        } else {
-            Self::BeforeCommit(error.into())
-        }
+        if is_of_class(&error, &BAD_DATA) { Self::BadData } else { Self::BeforeCommit(error.into()) }
     }
 }
+
+/// Whether the statement is known to have been rolled back: for its data, or by a read-only database.
+fn was_refused(error: &sqlx::Error) -> bool {
+    is_of_class(error, &BAD_DATA) || is_of_class(error, &["25"])
+}
+
+fn is_of_class(error: &sqlx::Error, classes: &[&str]) -> bool {
+    let code = error.as_database_error().and_then(|error| error.code());
+    code.is_some_and(|code| classes.iter().any(|class| code.starts_with(class)))
+}
+
+fn timed_out(_: Elapsed) -> Failure {
+    Failure::BeforeCommit(Error::Unavailable("it did not answer in time".to_owned()))
+}
+
+type Decided<'a> = (Batch<'a>, Vec<Outcome>);
 
 pub(super) struct Committer {
     address: PgConnectOptions,
     /// Dropped after any failure, which rolls back whatever it had begun.
     connection: Option<PgConnection>,
+    /// Lost with the connection.
+    streak: Option<Streak>,
     loader: Loader,
     clock: Clock,
     duration: Histogram<f64>,
@@ -59,7 +75,15 @@ impl Committer {
             .with_description("Units of work in one batch")
             .with_boundaries(vec![1.0, 2.0, 4.0, 8.0, 16.0, 32.0, 64.0, 128.0, 256.0])
             .build();
-        Self { address, connection: None, loader, clock: options.clock.clone(), duration, batch_size }
+        Self {
+            address,
+            connection: None,
+            streak: None,
+            loader,
+            clock: options.clock.clone(),
+            duration,
+            batch_size,
+        }
     }
 
     /// One outcome for each unit.
@@ -95,6 +119,7 @@ impl Committer {
     }
 
     async fn attempt(&mut self, units: &[&Submission]) -> Result<Vec<Outcome>, Failure> {
+        let streak = self.streak.take();
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
             None => {
@@ -102,35 +127,75 @@ impl Committer {
                 sql::connect(&self.address).await?
             }
         };
-        let timed_out = |_| Failure::BeforeCommit(Error::Unavailable("it did not answer in time".to_owned()));
-        let (batch, outcomes) =
-            timeout(PATIENCE, self.write(&mut connection, units)).await.map_err(timed_out)??;
-        if !matches!(timeout(PATIENCE, connection.execute("COMMIT")).await, Ok(Ok(_))) {
-            return Err(Failure::DuringCommit);
-        }
-        self.connection = Some(connection);
+        let notifies = streak.as_ref().is_none_or(Streak::owes_notification);
+        let at_once = match &streak {
+            Some(streak) => self.commit_at_once(&mut connection, streak, units, notifies).await?,
+            None => None,
+        };
+        let has_notified = notifies || at_once.is_none();
+        let (batch, outcomes) = match at_once {
+            Some(committed) => committed,
+            None => self.commit_under_lock(&mut connection, units).await?,
+        };
+        (self.connection, self.streak) =
+            (Some(connection), Some(Streak::after(streak, &batch, has_notified)));
         batch.results.into_iter().for_each(|(stream, result)| self.loader.cache.put(stream, result));
         Ok(outcomes)
     }
 
-    async fn write<'a>(
+    /// One round trip instead of four. None if nothing was committed, and the batch must take the lock after all.
+    async fn commit_at_once<'a>(
+        &self,
+        connection: &mut PgConnection,
+        streak: &Streak,
+        units: &[&'a Submission],
+        notify: bool,
+    ) -> Result<Option<Decided<'a>>, Failure> {
+        let Some(facts) = streak.facts(units) else { return Ok(None) };
+        let decided = timeout(PATIENCE, self.decide(units, streak.head, streak.time, facts))
+            .await
+            .map_err(timed_out)??;
+        let written = timeout(PATIENCE, sql::write_events(connection, &decided.0, notify)).await;
+        match written.map_err(|_| Failure::DuringCommit)? {
+            Ok(is_written) => Ok(is_written.then_some(decided)),
+            Err(error) if was_refused(&error) => Ok(None),
+            Err(_) => Err(Failure::DuringCommit),
+        }
+    }
+
+    async fn commit_under_lock<'a>(
         &self,
         connection: &mut PgConnection,
         units: &[&'a Submission],
-    ) -> Result<(Batch<'a>, Vec<Outcome>), Failure> {
-        let (head, head_time) = sql::begin_and_lock(connection).await?;
-        let facts = sql::facts(connection, units).await?;
+    ) -> Result<Decided<'a>, Failure> {
+        let writing = async {
+            let (head, head_time) = sql::begin_and_lock(connection).await?;
+            let facts = sql::facts(connection, units).await?;
+            let decided = self.decide(units, head, head_time, facts).await?;
+            sql::write(connection, &decided.0).await?;
+            Ok::<_, Failure>(decided)
+        };
+        let decided = timeout(PATIENCE, writing).await.map_err(timed_out)??;
+        match timeout(PATIENCE, connection.execute("COMMIT")).await {
+            Ok(Ok(_)) => Ok(decided),
+            _ => Err(Failure::DuringCommit),
+        }
+    }
+
+    async fn decide<'a>(
+        &self,
+        units: &[&'a Submission],
+        head: i64,
+        head_time: DateTime,
+        facts: Facts,
+    ) -> Result<Decided<'a>, Failure> {
         let meters = self.meters(units, &facts).await.map_err(Failure::BeforeCommit)?;
         let mut batch = Batch::new(head, head_time.max(self.clock.now()), facts, meters);
-        let mut outcomes = Vec::with_capacity(units.len());
-        for unit in units {
-            outcomes.push(batch.admit(unit));
-        }
-        sql::write(connection, &batch).await?;
+        let outcomes = units.iter().map(|unit| batch.admit(unit)).collect();
         Ok((batch, outcomes))
     }
 
-    /// Nobody else can append while we hold the lock, so a meter loaded now is the true one.
+    /// Each meter at its version in `facts`. The batch commits only if those are still the latest.
     async fn meters(
         &self,
         units: &[&Submission],

@@ -4,6 +4,7 @@ mod batch;
 mod committer;
 mod late;
 mod sql;
+mod streak;
 
 use std::sync::Arc;
 
@@ -13,6 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
 
 use self::committer::Committer;
 pub(crate) use self::sql::{stale_streams, write_snapshots};
+pub(crate) use self::streak::NOTIFY_EVERY;
 use crate::loader::Loader;
 use crate::stream::StreamId;
 use crate::unit::{Envelope, Submission};

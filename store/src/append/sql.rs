@@ -3,8 +3,9 @@
 use std::collections::{BTreeSet, HashSet};
 
 use procura_domain::DateTime;
-use sqlx::postgres::PgConnectOptions;
-use sqlx::{Executor, PgConnection, PgPool, Row};
+use sqlx::postgres::{PgArguments, PgConnectOptions};
+use sqlx::query::Query;
+use sqlx::{Executor, PgConnection, PgPool, Postgres, Row};
 use uuid::Uuid;
 
 use super::Draft;
@@ -20,6 +21,20 @@ macro_rules! versions {
             SELECT coalesce(
                 (SELECT max(sequence) FROM events WHERE aggregate_type = s.kind AND aggregate_id = s.id), 0)
             FROM unnest($1::text[], $2::text[]) WITH ORDINALITY s(kind, id, n) ORDER BY n)"
+    };
+}
+
+macro_rules! save_snapshots {
+    ($condition:literal) => {
+        concat!(
+            "INSERT INTO snapshots
+             SELECT kind, id, version, version / $5, payload::json
+             FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[]) s(kind, id, version, payload) WHERE ",
+            $condition,
+            " ON CONFLICT (aggregate_type, aggregate_id) DO UPDATE SET
+                last_sequence = excluded.last_sequence, current_snapshot = excluded.current_snapshot,
+                payload = excluded.payload"
+        )
     };
 }
 
@@ -41,9 +56,7 @@ pub(super) async fn begin_and_lock(connection: &mut PgConnection) -> sqlx::Resul
 }
 
 pub(super) async fn facts(connection: &mut PgConnection, units: &[&Submission]) -> sqlx::Result<Facts> {
-    let read = units.iter().flat_map(|unit| &unit.expected).map(|(stream, _)| stream);
-    let metered = units.iter().flat_map(|unit| unit.meters()).map(|meter| &meter.envelope.stream);
-    let streams: BTreeSet<_> = read.chain(metered).collect();
+    let streams: BTreeSet<_> = units.iter().flat_map(|unit| unit.streams()).collect();
     let (kinds, ids): (Vec<_>, Vec<_>) = streams.iter().map(|stream| (stream.kind, &*stream.id)).unzip();
     let (versions, taken_keys, burnt): (Vec<i64>, Vec<String>, Vec<Uuid>) = sqlx::query_as(concat!(
         "SELECT ",
@@ -96,72 +109,79 @@ pub(super) async fn write(connection: &mut PgConnection, batch: &Batch<'_>) -> s
     for secret in &batch.secrets {
         secret.apply(&mut *connection).await?;
     }
-    write_snapshots(connection, &batch.snapshots_due()).await?;
     if batch.events.is_empty() && batch.burns.is_empty() {
-        Ok(())
-    } else {
-        write_events(connection, batch).await
+        return Ok(());
     }
+    let is_written = write_events(connection, batch, true).await?;
+    if is_written { Ok(()) } else { Err(sqlx::Error::RowNotFound) }
 }
 
-async fn write_events(connection: &mut PgConnection, batch: &Batch<'_>) -> sqlx::Result<()> {
+/// Writes nothing, and says so, unless the head is where the batch starts. The head is locked before all else.
+pub(super) async fn write_events(
+    connection: &mut PgConnection,
+    batch: &Batch<'_>,
+    notify: bool,
+) -> sqlx::Result<bool> {
     fn column<'a, T>(batch: &'a Batch<'_>, value: impl Fn(&'a Draft) -> T) -> Vec<T> {
         batch.events.iter().map(|draft| value(draft)).collect()
     }
 
     let (digests, expiries): (Vec<_>, Vec<_>) = batch.burns.iter().copied().unzip();
-    sqlx::query(
-        "WITH appended AS (
+    let query = sqlx::query(concat!(
+        "WITH head AS (
+            UPDATE log_head SET position = $7, time = CASE WHEN $7 > $6 THEN $8 ELSE time END
+            WHERE is_head AND position = $6 RETURNING true),
+         appended AS (
             INSERT INTO events
-            SELECT kind, id, sequence, type, version, payload::json, metadata::json, $1 + n, $3, tenant, personal
-            FROM unnest($4::text[], $5::text[], $6::bigint[], $7::text[], $8::text[], $9::text[], $10::text[],
-                        $11::text[], $12::text[])
-                 WITH ORDINALITY e(kind, id, sequence, type, version, payload, metadata, tenant, personal, n)),
-         burnt AS (INSERT INTO one_time_values SELECT * FROM unnest($13::uuid[], $14::timestamptz[]))
-         UPDATE log_head SET position = $2, time = $3 WHERE is_head AND $2 > $1
-         RETURNING pg_notify('procura_log', '')",
-    )
-    .bind(batch.head)
-    .bind(batch.position())
-    .bind(batch.time)
-    .bind(column(batch, |draft| draft.envelope.stream.kind))
-    .bind(column(batch, |draft| &*draft.envelope.stream.id))
-    .bind(column(batch, |draft| draft.sequence))
-    .bind(column(batch, |draft| draft.event_type))
-    .bind(column(batch, |draft| draft.version.as_str()))
-    .bind(column(batch, |draft| draft.payload.as_str()))
-    .bind(column(batch, |draft| draft.envelope.metadata.as_str()))
-    .bind(column(batch, |draft| draft.envelope.tenant.as_str()))
-    .bind(column(batch, |draft| draft.envelope.personal.as_deref()))
-    .bind(digests)
-    .bind(expiries)
-    .execute(connection)
-    .await
-    .map(drop)
+            SELECT kind, id, sequence, type, version, payload::json, metadata::json, $6 + n, $8, tenant, personal
+            FROM unnest($9::text[], $10::text[], $11::bigint[], $12::text[], $13::text[], $14::text[], $15::text[],
+                        $16::text[], $17::text[])
+                 WITH ORDINALITY e(kind, id, sequence, type, version, payload, metadata, tenant, personal, n)
+            WHERE EXISTS (SELECT FROM head)),
+         burnt AS (
+            INSERT INTO one_time_values SELECT * FROM unnest($18::uuid[], $19::timestamptz[])
+            WHERE EXISTS (SELECT FROM head)),
+         saved AS (",
+        save_snapshots!("EXISTS (SELECT FROM head)"),
+        ") SELECT CASE WHEN $20 AND $7 > $6 THEN pg_notify('procura_log', '')::text END FROM head",
+    ));
+    let written = with_snapshots(query, &batch.snapshots_due())?
+        .bind(batch.head)
+        .bind(batch.position())
+        .bind(batch.time)
+        .bind(column(batch, |draft| draft.envelope.stream.kind))
+        .bind(column(batch, |draft| &*draft.envelope.stream.id))
+        .bind(column(batch, |draft| draft.sequence))
+        .bind(column(batch, |draft| draft.event_type))
+        .bind(column(batch, |draft| draft.version.as_str()))
+        .bind(column(batch, |draft| draft.payload.as_str()))
+        .bind(column(batch, |draft| draft.envelope.metadata.as_str()))
+        .bind(column(batch, |draft| draft.envelope.tenant.as_str()))
+        .bind(column(batch, |draft| draft.envelope.personal.as_deref()))
+        .bind(digests)
+        .bind(expiries)
+        .bind(notify);
+    // `execute` reads on to the end of the reply, which outside a transaction comes after the commit.
+    Ok(written.execute(connection).await?.rows_affected() == 1)
 }
 
 pub(crate) async fn write_snapshots(
     connection: &mut PgConnection,
     states: &[(&StreamId, &Versioned)],
 ) -> sqlx::Result<()> {
-    if states.is_empty() {
-        return Ok(());
-    }
+    with_snapshots(sqlx::query(save_snapshots!("true")), states)?.execute(connection).await.map(drop)
+}
+
+/// Binds the first five parameters.
+fn with_snapshots<'q>(
+    query: Query<'q, Postgres, PgArguments>,
+    states: &[(&StreamId, &Versioned)],
+) -> sqlx::Result<Query<'q, Postgres, PgArguments>> {
     let payloads: Result<Vec<_>, _> = states.iter().map(|(_, state)| state.to_json()).collect();
-    sqlx::query(
-        "INSERT INTO snapshots
-         SELECT kind, id, version, version / $5, payload::json
-         FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[]) s(kind, id, version, payload)
-         ON CONFLICT (aggregate_type, aggregate_id) DO UPDATE SET
-            last_sequence = excluded.last_sequence, current_snapshot = excluded.current_snapshot,
-            payload = excluded.payload",
-    )
-    .bind(states.iter().map(|(stream, _)| stream.kind).collect::<Vec<_>>())
-    .bind(states.iter().map(|(stream, _)| &*stream.id).collect::<Vec<_>>())
-    .bind(states.iter().map(|(_, state)| state.version).collect::<Vec<_>>())
-    .bind(payloads.map_err(|error| sqlx::Error::Encode(error.into()))?)
-    .bind(SNAPSHOT_EVERY)
-    .execute(connection)
-    .await
-    .map(drop)
+    Ok(query
+        .bind(states.iter().map(|(stream, _)| stream.kind).collect::<Vec<_>>())
+        .bind(states.iter().map(|(stream, _)| stream.id.to_string()).collect::<Vec<_>>())
+        .bind(states.iter().map(|(_, state)| state.version).collect::<Vec<_>>())
+        .bind(payloads.map_err(|error| sqlx::Error::Encode(error.into()))?)
+        .bind(SNAPSHOT_EVERY))
 }

@@ -71,6 +71,14 @@ impl Submission {
         self.late.iter().flat_map(|late| late.pool.iter().chain([&late.own]))
     }
 
+    /// Every stream whose version matters to it.
+    pub fn streams(&self) -> impl Iterator<Item = &StreamId> {
+        self.expected
+            .iter()
+            .map(|(stream, _)| stream)
+            .chain(self.meters().map(|meter| &meter.envelope.stream))
+    }
+
     pub fn writes_nothing(&self) -> bool {
         self.events.is_empty() && self.late.is_empty() && self.burns.is_empty() && self.secrets.is_empty()
     }
