@@ -5,19 +5,16 @@ import { once } from "node:events";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
-import { discover, registerAgents, signCall } from "./agents.mjs";
+import { discover } from "./agents.mjs";
 import { createDatabase } from "./database.mjs";
+import { recordCalls, registerMany } from "./fill.mjs";
 import { launchProcura, secondsToCatchUp } from "./measure-procura.mjs";
 import { requiredVariable } from "./options.mjs";
 import { peakMegabytes, withServer } from "./server.mjs";
 
 const AGENTS = 1000;
-const CALLS_PER_BATCH = 50;
-const WRITERS = 8;
 const SAMPLES = 100;
 const TARGETS = { queryMs: 50, rebuildRate: 20_000, verifyRate: 100_000 };
-
-/** @typedef {import("./agents.mjs").Agent} Agent */
 
 /** Returns the targets that were missed. @param {{ binary: string, history: number }} options */
 export async function measureHistory({ binary, history }) {
@@ -27,7 +24,9 @@ export async function measureHistory({ binary, history }) {
   return withServer({ name: "history", readyPath: "/readyz", launch }, async (server) => {
     console.error(`Recording ${history} calls by ${AGENTS} agents`);
     const started = Date.now();
-    const agents = await fill(server.origin, history);
+    const endpoints = await discover(server.origin);
+    const agents = await registerMany(endpoints, AGENTS);
+    await recordCalls(endpoints, agents, history);
     const ended = Date.now();
     await secondsToCatchUp(server.origin);
     const api = `${server.origin}/v1/tenants/default`;
@@ -78,24 +77,6 @@ async function get(url, request) {
   const text = await reply.text();
   if (!reply.ok) throw new Error(`${url} answered ${reply.status}: ${text}`);
   return text;
-}
-
-/** Batches are the quickest honest way to a long log. @param {string} origin @param {number} calls */
-async function fill(origin, calls) {
-  const endpoints = await discover(origin);
-  const agents = await registerAgents(endpoints, AGENTS);
-  const call = { capability: "echo", arguments: { message: "hi" } };
-  const body = JSON.stringify({ requests: Array.from({ length: CALLS_PER_BATCH }, () => call) });
-  let batches = 0;
-  const write = async () => {
-    while (batches * CALLS_PER_BATCH < calls) {
-      const agent = /** @type {Agent} */ (agents[batches++ % AGENTS]);
-      const headers = { authorization: `Bearer ${signCall(endpoints, agent, 60)}` };
-      await get(`${origin}/capability/batch-execute`, { method: "POST", headers, body });
-    }
-  };
-  await Promise.all(Array.from({ length: WRITERS }, write));
-  return agents;
 }
 
 /** @param {() => Promise<unknown>} request */

@@ -5,6 +5,7 @@ import { measureProcura } from "./measure-procura.mjs";
 import { measurePeerTokens, measureProcuraTokens } from "./measure-tokens.mjs";
 import { readOptions } from "./options.mjs";
 import { missedTargets, printResults } from "./report.mjs";
+import { measureScale } from "./scale.mjs";
 import { missedTokenTargets, printTokenResults } from "./token-report.mjs";
 
 const options = readOptions();
@@ -28,11 +29,13 @@ async function measureTokens() {
 }
 
 async function measureParts() {
+  if (options.history) return measureHistory(options);
+  if (options.scale) return measureScale(options);
   const missed = options.measuresCalls ? await measureCalls() : [];
   return options.measuresTokens ? [...missed, ...(await measureTokens())] : missed;
 }
 
-for (const miss of await (options.history ? measureHistory(options) : measureParts())) {
+for (const miss of await measureParts()) {
   console.log(`FAILED: ${miss}`);
   process.exitCode = 1;
 }

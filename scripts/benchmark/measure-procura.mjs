@@ -6,7 +6,7 @@ import { REPOSITORY, requiredVariable } from "./options.mjs";
 import { withServer } from "./server.mjs";
 import { prepareWorkload } from "./workload.mjs";
 
-const LIMITS = { highestRate: 15_000, tokenLifetime: 300 };
+export const LIMITS = { highestRate: 12_000, tokenLifetime: 300 };
 const WARMUP_SECONDS = 2;
 const BUSY_AGENT_SECONDS = 5;
 const CATCH_UP_TIMEOUT_SECONDS = 120;
@@ -60,8 +60,8 @@ export async function measureProcura({ binary, seconds }) {
   });
 }
 
-/** @param {string} origin */
-export async function secondsToCatchUp(origin) {
+/** @param {string} origin @param {number} [patience] in seconds */
+export async function secondsToCatchUp(origin, patience = CATCH_UP_TIMEOUT_SECONDS) {
   const start = performance.now();
   for (;;) {
     const metrics = await (await fetch(`${origin}/metrics`, { signal: AbortSignal.timeout(30_000) })).text();
@@ -70,7 +70,7 @@ export async function secondsToCatchUp(origin) {
     const behind = lags.filter(([, lag]) => Number(lag) !== 0).map(([line]) => line);
     const elapsed = (performance.now() - start) / 1000;
     if (behind.length === 0) return elapsed;
-    if (elapsed > CATCH_UP_TIMEOUT_SECONDS) throw new Error(`workers did not catch up:\n${behind.join("\n")}`);
+    if (elapsed > patience) throw new Error(`workers did not catch up:\n${behind.join("\n")}`);
     await sleep(50);
   }
 }

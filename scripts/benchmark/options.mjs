@@ -12,6 +12,7 @@ export const USAGE = `Usage: scripts/bench [options]
   --part calls|tokens  measure only signed calls, or only OAuth token issuance and introspection
   --only peer|procura  measure one server; there is then no ratio to check
   --history N          instead, measure queries, export, verify and rebuild on a log of N events (100000 to 10000000)
+  --scale N            instead, compare an empty database with one of 100,000 agents and N calls (1000000 to 10000000)
 
 Data goes to a temporary folder in PROCURA_SERVICES_DIR (default /var/tmp), so that disk is the one measured.`;
 
@@ -29,6 +30,7 @@ export function readOptions() {
       seconds: { type: "string", default: "10" },
       "peer-warmup": { type: "string", default: "30" },
       history: { type: "string" },
+      scale: { type: "string" },
       only: { type: "string" },
       part: { type: "string" },
       help: { type: "boolean", short: "h" },
@@ -40,6 +42,10 @@ export function readOptions() {
   if (values.history !== undefined && !(history >= 1e5 && history <= 1e7)) {
     throw new Error("--history must be from 100000 to 10000000");
   }
+  const scale = Number(values.scale ?? 0);
+  if (values.scale !== undefined && !(scale >= 1e6 && scale <= 1e7)) {
+    throw new Error("--scale must be from 1000000 to 10000000");
+  }
   const given = values.binary ?? process.env.PROCURA_BENCH_BINARY;
   const built = resolve(REPOSITORY, process.env.CARGO_TARGET_DIR ?? "target", join("release", "procura"));
   return {
@@ -49,6 +55,7 @@ export function readOptions() {
     seconds: seconds("seconds", values.seconds, 1),
     peerWarmup: seconds("peer-warmup", values["peer-warmup"], 0),
     history,
+    scale,
     measuresCalls: values.part !== "tokens",
     measuresTokens: values.part !== "calls",
     measuresPeer: values.only !== "procura",

@@ -3,8 +3,10 @@ import { availableParallelism, cpus } from "node:os";
 
 import { AGENTS, CONNECTIONS } from "./workload.mjs";
 
-const LEAST_RATIO = 10;
-const MOST_MEGABYTES = 100;
+const LEAST_RATIO = 20;
+const MOST_P99_MS = 25;
+const MOST_CATCH_UP_SECONDS = 2;
+export const MOST_MEGABYTES = 100;
 
 /** @typedef {import("./load.mjs").Run} Run */
 /**
@@ -69,6 +71,10 @@ export function missedTargets({ peer, procura }) {
   if (procura.recorded !== procura.acknowledged) missed.push("the log does not match the acknowledged calls");
   // Negated, so that a figure that could not be measured is a miss.
   if (!(procura.peakMegabytes < MOST_MEGABYTES)) missed.push(`resident memory is not under ${MOST_MEGABYTES} MB`);
+  if (!(procura.main.p99 < MOST_P99_MS)) missed.push(`p99 is not under ${MOST_P99_MS} ms`);
+  if (!(procura.catchUpSeconds <= MOST_CATCH_UP_SECONDS)) {
+    missed.push(`the workers took over ${MOST_CATCH_UP_SECONDS} s to catch up`);
+  }
   if (peer && !(procura.main.rate >= LEAST_RATIO * peer.main.rate)) {
     missed.push(`the rate is below ${LEAST_RATIO} times the official server's`);
   }

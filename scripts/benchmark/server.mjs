@@ -12,7 +12,12 @@ const START_TIMEOUT_MS = 120_000;
 const STOP_TIMEOUT_MS = 30_000;
 
 /** @typedef {{ program: string, args: string[], env?: Record<string, string> }} Launch */
-/** @typedef {{ origin: string, port: number, peakMegabytes: () => number, stop: () => Promise<void> }} Server */
+/** @typedef {object} Server
+ * @property {string} origin
+ * @property {number} port
+ * @property {number} startUpSeconds
+ * @property {() => number} peakMegabytes
+ * @property {() => Promise<void>} stop */
 
 /**
  * Runs `measure` once `readyPath` answers, and stops the server whatever happens.
@@ -26,6 +31,7 @@ export async function withServer({ name, readyPath, launch }, measure) {
   const { program, args, env } = launch(port);
   const logPath = join(requiredVariable("BENCH_WORK_DIR"), `${name}.log`);
   const log = openSync(logPath, "w", 0o600);
+  const startedAt = performance.now();
   const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ["ignore", log, log] });
   closeSync(log);
   await once(child, "spawn");
@@ -42,9 +48,10 @@ export async function withServer({ name, readyPath, launch }, measure) {
     const deadline = Date.now() + START_TIMEOUT_MS;
     while (!(await answers(origin + readyPath))) {
       if (!isRunning() || Date.now() > deadline) throw new Error(`${name} did not start`);
-      await sleep(100);
+      await sleep(20);
     }
-    return await measure({ origin, port, peakMegabytes: () => peakMegabytes(Number(child.pid)), stop });
+    const startUpSeconds = (performance.now() - startedAt) / 1000;
+    return await measure({ origin, port, startUpSeconds, peakMegabytes: () => peakMegabytes(Number(child.pid)), stop });
   } catch (error) {
     console.error(`The end of ${name}'s log:\n${readFileSync(logPath, "utf8").slice(-4000)}`);
     throw error;
