@@ -105,7 +105,13 @@ impl Store {
         // The appender loads while it holds the log's lock, so it must never queue for the requests' pool.
         let appender = Appender::start(address.clone(), loader_on(pool(&address, 1)), &options);
         let pool = pool(&address, options.max_connections);
-        Ok(Self(Arc::new(Shared { loader: loader_on(pool.clone()), pool, appender, appends: Default::default(), options })))
+        Ok(Self(Arc::new(Shared {
+            loader: loader_on(pool.clone()),
+            pool,
+            appender,
+            appends: Default::default(),
+            options,
+        })))
     }
 
     /// For the read models, which live in the same database.
