@@ -1,6 +1,7 @@
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use procura_client::cli::{AgentCommand, McpCommand};
+use procura_client::identity::IdentityCommand;
 
 use crate::admin::{AdminCommand, ProjectionsCommand};
 use crate::erase::EraseArgs;
@@ -30,6 +31,8 @@ enum Command {
     Agent(AgentCommand),
     /// Offer the agent's tools over MCP on standard input and output.
     Mcp(McpCommand),
+    /// Keep a master key, derive agents' addresses from it, and make their access keys.
+    Identity(IdentityCommand),
     #[command(flatten)]
     Manage(ManageCommand),
     /// Erase the personal data of a person or an agent.
@@ -53,6 +56,7 @@ impl Cli {
             Command::Demo => crate::demo::run().await,
             Command::Agent(command) => Ok(command.run().await?),
             Command::Mcp(command) => Ok(command.run().await?),
+            Command::Identity(command) => Ok(command.run().await?),
             Command::Manage(command) => command.run().await,
             Command::Erase(args) => args.run().await,
             Command::Admin(command) => command.run().await,

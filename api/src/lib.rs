@@ -11,6 +11,7 @@ mod identity;
 mod management;
 mod mcp;
 mod oauth;
+mod osaurus;
 mod passkeys;
 mod providers;
 mod tasks;
@@ -28,6 +29,7 @@ fn routes() -> web::Routes {
     agent_auth::routes(&mut routes);
     oauth::routes(&mut routes);
     aid::routes(&mut routes);
+    osaurus::routes(&mut routes);
     doors::routes(&mut routes);
     hand_off::routes(&mut routes);
     tasks::routes(&mut routes);

@@ -8,6 +8,7 @@ pub mod cli;
 mod config;
 mod constraints;
 mod error;
+pub mod identity;
 mod keys;
 mod mcp;
 mod net;

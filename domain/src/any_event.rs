@@ -3,8 +3,9 @@
 use cqrs_es::Aggregate;
 
 use crate::{
-    Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing, Membership,
-    Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation, User,
+    AddressBook, Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing,
+    Membership, Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation,
+    User,
 };
 use crate::{Budget, Company, Expense, Goal, Invite, Project, Seat, Sidebar, Task};
 
@@ -25,6 +26,7 @@ macro_rules! with_aggregates {
             Subscription,
             Ticket,
             TokenRevocation,
+            AddressBook,
             KeyRing,
             HeldCall,
             Budget,

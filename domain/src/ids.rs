@@ -82,6 +82,10 @@ fn has_prefix(text: &str, prefix: &str) -> bool {
         .is_some_and(|rest| !rest.is_empty() && rest.bytes().all(|b| b.is_ascii_alphanumeric()))
 }
 
+fn is_hex(text: &str, length: usize) -> bool {
+    text.len() == length && text.bytes().all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'))
+}
+
 fn is_slug(text: &str) -> bool {
     !text.starts_with('-') && text.bytes().all(|b| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'-')
 }
@@ -140,6 +144,23 @@ checked_string!(
 impl From<[u8; 16]> for TaskId {
     fn from(bytes: [u8; 16]) -> Self {
         Self(format!("tsk_{:032x}", u128::from_be_bytes(bytes)))
+    }
+}
+
+checked_string!(
+    /// The address of a secp256k1 key, in lower case.
+    KeyAddress,
+    "0x and 40 lower-case hex digits",
+    |text| text.strip_prefix("0x").is_some_and(|digits| is_hex(digits, 40))
+);
+checked_string!(SigningDeviceId, "a device id of 8 lower-case hex digits", |text| is_hex(text, 8));
+
+impl From<[u8; 20]> for KeyAddress {
+    fn from(bytes: [u8; 20]) -> Self {
+        Self(bytes.iter().fold("0x".to_owned(), |mut address, byte| {
+            let _ = write!(address, "{byte:02x}");
+            address
+        }))
     }
 }
 

@@ -8,6 +8,7 @@ mod entity;
 mod notes;
 mod team;
 
+mod address_book;
 mod addresses;
 mod agent;
 mod any_event;
@@ -32,6 +33,7 @@ mod time;
 mod tokens;
 mod usage;
 
+pub use address_book::*;
 pub use addresses::*;
 pub use agent::*;
 pub use any_event::*;

@@ -27,6 +27,7 @@ words! {
         OneTimeLink = "one_time_link",
         ApiKey = "api_key",
         SignedJwt = "signed_jwt",
+        AddressSignature = "address_signature",
         AccessToken = "access_token",
         ClientSecret = "client_secret",
     }
@@ -36,6 +37,7 @@ words! {
     Protocol {
         AgentAuth = "agent_auth",
         OAuth = "oauth",
+        Osaurus = "osaurus",
         Aid = "aid",
         AuthMd = "auth_md",
         Paperclip = "paperclip",

@@ -19,6 +19,7 @@ pub struct TenantConfig {
     require_proof_of_possession: bool,
     lifetimes: Lifetimes,
     oauth: Option<Box<OAuthSettings>>,
+    osaurus: Option<Box<procura_domain::OsaurusSettings>>,
     auth_md: Option<Box<AuthMdSettings>>,
     auto_revoke: Option<Box<AutoRevoke>>,
     safeguards: Option<Box<Safeguards>>,
@@ -42,6 +43,7 @@ impl TenantConfig {
         };
         let sections = [
             self.oauth.map(Section::OAuth),
+            self.osaurus.map(Section::Osaurus),
             self.auth_md.map(Section::AuthMd),
             self.auto_revoke.map(Section::AutoRevoke),
             self.safeguards.map(Section::Safeguards),

@@ -15,6 +15,7 @@ mod lifecycle;
 mod mcp;
 mod oauth;
 mod oauth_clients;
+mod osaurus;
 mod people;
 mod proof;
 mod replay;

@@ -48,6 +48,7 @@ struct CompactGrant {
 pub async fn introspect(manager: Manager, Body(question): Body<Question>) -> Reply<Json<Answer>> {
     let presented = Presentation {
         signals: Default::default(),
+        addressing: Default::default(),
         token: question.token,
         dpop: question.dpop,
         certificate: question.certificate_thumbprint,

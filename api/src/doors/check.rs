@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::audiences;
 use super::decision::{Attempt, decide_one};
 use crate::identity::{DpopProof, Presentation};
+use crate::osaurus::{Addressing, Target};
 use crate::web::{ApiError, Body, Json, Manager, Reply};
 
 #[derive(Deserialize, ToSchema)]
@@ -23,6 +24,10 @@ pub struct Question {
     /// The `aud` that a JWT must have. By default: the capability's location, the execute URL or the issuer.
     audience: Option<String>,
     dpop: Option<DpopProof>,
+    /// The caller's `Procura-Agent` header, which a master address's own key or token needs.
+    agent: Option<String>,
+    /// The caller's request, which an address's request token must match.
+    request: Option<Target>,
     /// SHA-256 of the client's certificate, in base64url.
     certificate_thumbprint: Option<String>,
     /// The caller's `Origin` header.
@@ -64,6 +69,7 @@ pub async fn check(manager: Manager, Body(question): Body<Question>) -> Reply<Js
         token: question.credential,
         dpop: question.dpop,
         certificate: question.certificate_thumbprint,
+        addressing: Addressing { agent: question.agent, request: question.request },
         signals: Signals { origin: question.origin, is_confirmed: question.confirmed, is_dry_run: false },
     };
     let attempt = Attempt { capability: question.capability, arguments: question.arguments };

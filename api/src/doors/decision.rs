@@ -168,6 +168,9 @@ fn word(
     unfit: Option<String>,
     at: DateTime,
 ) -> ApiError {
+    if let Some(error) = crate::osaurus::word_denial(&reason, agent) {
+        return error;
+    }
     let grant = agent.chain.usable_grant(name, at);
     let terms =
         grant.map(|(grant, capability)| grant.terms.intersect(&capability.terms())).unwrap_or_default();

@@ -36,6 +36,7 @@ struct Parcel {
     arguments: Option<Arc<Arguments>>,
     key: Option<CredentialId>,
     token: Option<AccessToken>,
+    self_signed: Option<procura_domain::SelfSigned>,
 }
 
 pub async fn hold(context: &Context, allowed: &Allowed, window: Seconds) -> Reply<Progress> {
@@ -59,6 +60,7 @@ pub async fn hold(context: &Context, allowed: &Allowed, window: Seconds) -> Repl
         arguments: allowed.arguments.clone(),
         key: credential.map(|held| held.issue.id.clone()),
         token: agent.token.as_deref().cloned(),
+        self_signed: agent.self_signed.clone(),
     };
     let (parcel, until) =
         (serde_json::to_vec(&parcel).map_err(Error::from)?, MOST_OVERDUE.after(hold.send_at));
@@ -156,6 +158,7 @@ async fn check_again(
             restricted_to: None,
             credential: None,
             token: None,
+            self_signed: None,
             jti: parcel.jti.clone(),
         },
     }))
@@ -163,6 +166,10 @@ async fn check_again(
 
 /// A token that merely ran out while its call waited does not cancel it. One that was revoked does.
 async fn credential(unit: &Unit, chain: &Chain, parcel: &Parcel) -> Reply<Option<HeldCredential>> {
+    if let Some(signed) = parcel.self_signed.clone() {
+        let signed = procura_domain::SelfSigned { expires_at: None, ..signed };
+        return Ok(Some(procura_commands::addresses::held(unit, chain, &signed).await?));
+    }
     Ok(match (&parcel.token, &parcel.key) {
         (Some(token), _) => Some(
             tokens::held(unit, chain, &AccessToken { expires_at: DateTime::MAX_UTC, ..token.clone() })

@@ -4,10 +4,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use procura_commands::people::{Token, credentials};
-use procura_commands::{agents, catalogue, tokens};
+use procura_commands::{addresses, agents, catalogue, tokens};
 use procura_domain::{
     AccessToken, Actor, AgentId, AgentProtocol, AuthMethod, CapabilityName, Chain, CredentialKind,
-    HeldCredential, Host, KeySource, PublicKey, Refusal, Thing,
+    HeldCredential, Host, KeySource, PublicKey, Refusal, SelfSigned, Thing,
 };
 use procura_store::{Error, Unit};
 
@@ -15,8 +15,8 @@ use super::jwt::{Claims, Confirmation, Unverified, bad_signature, type_of};
 use super::{
     ACCEPTED_ALGORITHMS, Nonce, Presentation, access_token, is_same_resource, possession, read_access_token,
 };
-use crate::App;
 use crate::web::{ApiError, Reply};
+use crate::{App, osaurus};
 
 /// Whom a JWT must be addressed to.
 #[derive(Clone, Copy)]
@@ -43,6 +43,8 @@ pub struct VerifiedAgent {
     pub credential: Option<HeldCredential>,
     /// Set if the credential is an access token.
     pub token: Option<Arc<AccessToken>>,
+    /// Set if the credential is one that an address signed.
+    pub self_signed: Option<SelfSigned>,
     pub jti: Option<String>,
 }
 
@@ -65,6 +67,9 @@ impl VerifiedAgent {
 
     /// Its credential as it is now, for calls that outlast their decision.
     pub async fn current_credential(&self, unit: &Unit, chain: &Chain) -> Reply<Option<HeldCredential>> {
+        if let Some(signed) = &self.self_signed {
+            return Ok(Some(addresses::held(unit, chain, signed).await?));
+        }
         Ok(match (&self.token, &self.credential) {
             (Some(token), _) => Some(tokens::held(unit, chain, token).await?),
             (None, Some(held)) => Some(credentials::held(unit, &held.credential.issue.id).await?),
@@ -97,6 +102,9 @@ pub async fn verify_agent(
             possession::check(unit, presented, None, settings.require_proof_of_possession, Nonce::Ignored)?;
             (verify_key(unit, &key).await?, AuthMethod::ApiKey)
         }
+        None if osaurus::is_self_signed(&presented.token) => {
+            (osaurus::verify(unit, presented).await?, AuthMethod::AddressSignature)
+        }
         None if type_of(&presented.token).as_deref() == Some(access_token::TYPE) => {
             (verify_token(unit, app, presented, audience).await?, AuthMethod::AccessToken)
         }
@@ -126,6 +134,7 @@ async fn verify_key(unit: &Unit, key: &Token) -> Reply<VerifiedAgent> {
         restricted_to: None,
         credential: Some(held),
         token: None,
+        self_signed: None,
         jti: None,
     })
 }
@@ -156,7 +165,14 @@ async fn verify_token(
         error.header(axum::http::header::WWW_AUTHENTICATE, challenge)
     })?;
     let credential = Some(tokens::held(unit, &chain, &token).await?);
-    Ok(VerifiedAgent { chain, restricted_to: None, credential, token: Some(token), jti: None })
+    Ok(VerifiedAgent {
+        chain,
+        restricted_to: None,
+        credential,
+        token: Some(token),
+        self_signed: None,
+        jti: None,
+    })
 }
 
 async fn verify_jwt(
@@ -211,6 +227,7 @@ async fn verify_jwt(
         restricted_to: claims.capabilities,
         credential: None,
         token: None,
+        self_signed: None,
         jti: Some(claims.jti),
     })
 }

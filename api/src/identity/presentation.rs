@@ -10,6 +10,7 @@ use procura_domain::{Signals, digest};
 use serde::Deserialize;
 
 use crate::App;
+use crate::osaurus::{Addressing, Target};
 use crate::web::{ApiError, Arrival, Context, Reply, only_header};
 
 #[derive(Clone)]
@@ -19,6 +20,7 @@ pub struct Presentation {
     /// The SHA-256 of the client's certificate, in base64url.
     pub certificate: Option<String>,
     pub signals: Signals,
+    pub addressing: Addressing,
 }
 
 /// A `DPoP` header, and the request that it came with.
@@ -48,7 +50,7 @@ impl FromRequestParts<App> for Presentation {
 impl Presentation {
     /// From the headers of a request that was made to another server.
     pub fn forwarded(context: &Context, headers: &HeaderMap, method: &str, url: String) -> Reply<Self> {
-        Self::read(&context.app, context.is_from_trusted_proxy, headers, method, || url)
+        Self::read(&context.app, context.is_from_trusted_proxy, headers, method, || url.clone())
     }
 
     pub fn is_from_host(&self) -> bool {
@@ -60,7 +62,7 @@ impl Presentation {
         is_trusted: bool,
         headers: &HeaderMap,
         method: &str,
-        url: impl FnOnce() -> String,
+        url: impl Fn() -> String,
     ) -> Reply<Self> {
         let is_known =
             |scheme: &str| scheme.eq_ignore_ascii_case("bearer") || scheme.eq_ignore_ascii_case("dpop");
@@ -75,7 +77,9 @@ impl Presentation {
         };
         let dpop =
             proof.map(|proof| DpopProof { proof: proof.to_owned(), method: method.to_owned(), url: url() });
-        Ok(Self { token: token.trim().to_owned(), dpop, certificate, signals: signals(headers)? })
+        let addressing =
+            Addressing::read(token.trim(), headers, || Target { method: method.to_owned(), url: url() })?;
+        Ok(Self { token: token.trim().to_owned(), dpop, certificate, signals: signals(headers)?, addressing })
     }
 }
 

@@ -28,6 +28,8 @@ pub struct ApiError {
     details: Map<String, Value>,
     #[serde(skip)]
     headers: Vec<(HeaderName, HeaderValue)>,
+    #[serde(skip)]
+    is_nested: bool,
 }
 
 impl ApiError {
@@ -39,6 +41,7 @@ impl ApiError {
             retry_after: None,
             details: Map::new(),
             headers: Vec::new(),
+            is_nested: false,
         }
     }
 
@@ -64,6 +67,11 @@ impl ApiError {
 
     pub fn saying(self, message: impl Into<Cow<'static, str>>) -> Self {
         Self { message: message.into(), ..self }
+    }
+
+    /// To be sent as `{"error": {"type": code, "message": text}}`.
+    pub fn nested(self) -> Self {
+        Self { is_nested: true, ..self }
     }
 
     /// The same error under another protocol's name for it.
@@ -94,7 +102,12 @@ impl ApiError {
 /// The error also travels as an extension, so that an outer layer can render it in its own shape.
 impl IntoResponse for ApiError {
     fn into_response(self) -> Response {
-        let mut response = (self.status, Json(&self)).into_response();
+        let mut response = if self.is_nested {
+            let error = serde_json::json!({ "error": { "type": self.code, "message": self.message } });
+            (self.status, Json(error)).into_response()
+        } else {
+            (self.status, Json(&self)).into_response()
+        };
         if let Some(wait) = self.retry_after {
             response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from(wait.0));
         }

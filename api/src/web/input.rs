@@ -33,11 +33,15 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {
 }
 
 pub async fn read_body(request: Request) -> Reply<Bytes> {
-    let reading = Limited::new(request.into_body(), MAX_BODY_BYTES).collect();
+    read_body_up_to(request, MAX_BODY_BYTES, "a body is at most 1 MiB").await
+}
+
+pub async fn read_body_up_to(request: Request, max_bytes: usize, limit: &'static str) -> Reply<Bytes> {
+    let reading = Limited::new(request.into_body(), max_bytes).collect();
     match tokio::time::timeout(BODY_PATIENCE, reading).await {
         Ok(Ok(collected)) => Ok(collected.to_bytes()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => {
-            Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", "a body is at most 1 MiB"))
+            Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", limit))
         }
         Ok(Err(_)) => Err(ApiError::invalid("the body was cut short")),
         Err(_) => Err(ApiError::new(

@@ -5,7 +5,7 @@ use crate::{Arguments, CapabilityRequest, Error, Result};
 const MAX_STDIN_BYTES: u64 = 16 << 20;
 
 /// `NAME` or `NAME={constraints}`.
-pub(super) fn capability_request(text: &str) -> Result<CapabilityRequest, String> {
+pub(crate) fn capability_request(text: &str) -> Result<CapabilityRequest, String> {
     let Some((name, constraints)) = text.split_once('=') else { return Ok(text.into()) };
     let constraints = serde_json::from_str(constraints)
         .map_err(|error| format!("the constraints are not a JSON object: {error}"))?;

@@ -1,8 +1,8 @@
 //! `procura agent` and `procura mcp`, ready to mount in a clap command line.
 
 mod actions;
-mod input;
-mod output;
+pub(crate) mod input;
+pub(crate) mod output;
 mod run;
 
 use std::path::PathBuf;

@@ -10,7 +10,7 @@ use crate::text::{json_line, json_pretty, plain};
 use crate::{Approval, Capability, Connection, Error, Grant, Outcome, ProviderList, Result};
 
 #[derive(Clone, Copy)]
-pub(super) struct Output {
+pub(crate) struct Output {
     pub json: bool,
 }
 
@@ -93,7 +93,7 @@ pub(super) fn print(text: &str) -> Result<()> {
     writeln!(std::io::stdout(), "{text}").map_err(|cause| Error::Io { path: "stdout".into(), cause })
 }
 
-fn note(text: &str) {
+pub(crate) fn note(text: &str) {
     // There is nowhere to report a closed stderr.
     writeln!(std::io::stderr(), "{}", plain(text)).ok();
 }
@@ -116,13 +116,13 @@ pub(super) fn show_approval(approval: &Approval) {
 }
 
 /// Spins on stderr, if that is a terminal, until `work` is done.
-pub(super) async fn spin<T>(message: &'static str, work: impl Future<Output = T>) -> T {
+pub(crate) async fn spin<T>(message: &'static str, work: impl Future<Output = T>) -> T {
     let spinner = ProgressBar::new_spinner().with_message(message).with_finish(ProgressFinish::AndClear);
     spinner.enable_steady_tick(Duration::from_millis(100));
     work.await
 }
 
-fn table<const N: usize>(rows: Vec<[String; N]>) -> String {
+pub(crate) fn table<const N: usize>(rows: Vec<[String; N]>) -> String {
     let rows: Vec<_> = rows.into_iter().map(|row| row.map(|cell| plain(&cell))).collect();
     let mut widths = [0; N];
     for row in &rows {

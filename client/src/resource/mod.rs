@@ -9,6 +9,7 @@ use std::time::Duration;
 use axum::extract::OriginalUri;
 use http::header::AUTHORIZATION;
 use http::request::Parts;
+use procura_osaurus::{AccessKey, RequestToken};
 use serde::{Deserialize, Serialize};
 use url::Url;
 
@@ -60,6 +61,23 @@ struct CheckBody<'a> {
     check: Check<'a>,
     #[serde(skip_serializing_if = "Option::is_none")]
     audience: Option<&'a str>,
+    #[serde(flatten)]
+    addressing: Addressing<'a>,
+}
+
+/// What goes with a key or a token that an address signed.
+#[derive(Default, Serialize)]
+struct Addressing<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    agent: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request: Option<Target>,
+}
+
+#[derive(Serialize)]
+struct Target {
+    method: String,
+    url: String,
 }
 
 #[derive(Deserialize)]
@@ -120,11 +138,20 @@ impl Checker {
         let credential = credential(request).ok_or_else(|| {
             self.denial(401, "authentication_required", "Send one Authorization header with a bearer token.")
         })?;
-        self.check(Check { credential, capability, arguments, dpop: self.dpop(request) }).await
+        let addressing = Addressing {
+            agent: only_header(request, "procura-agent")
+                .filter(|_| AccessKey::resembles(credential) || RequestToken::resembles(credential)),
+            request: self.target(request).filter(|_| RequestToken::resembles(credential)),
+        };
+        self.decide(Check { credential, capability, arguments, dpop: self.dpop(request) }, addressing).await
     }
 
     pub async fn check(&self, check: Check<'_>) -> Result<Caller, Denial> {
-        match self.ask(check).await {
+        self.decide(check, Addressing::default()).await
+    }
+
+    async fn decide(&self, check: Check<'_>, addressing: Addressing<'_>) -> Result<Caller, Denial> {
+        match self.ask(check, addressing).await {
             Ok(Ok(caller)) => Ok(caller),
             Ok(Err(refused)) => Err(Denial {
                 retry_after: refused.retry_after,
@@ -137,9 +164,9 @@ impl Checker {
         }
     }
 
-    async fn ask(&self, check: Check<'_>) -> Result<Result<Caller, Refused>> {
+    async fn ask(&self, check: Check<'_>, addressing: Addressing<'_>) -> Result<Result<Caller, Refused>> {
         let capability = check.capability;
-        let body = CheckBody { check, audience: self.audience.as_deref() };
+        let body = CheckBody { check, audience: self.audience.as_deref(), addressing };
         let mut request = self.http.post(Url::clone(&self.endpoint)).json(&body);
         if let Some(token) = &self.service_token {
             request = request.bearer_auth(token);
@@ -171,15 +198,16 @@ impl Checker {
         }
     }
 
-    /// The origin comes from configuration, never from the `Host` header that the caller chose.
     fn dpop(&self, request: &Parts) -> Option<DpopProof> {
+        let Target { method, url } = self.target(request)?;
+        Some(DpopProof { proof: only_header(request, "dpop")?.into(), method, url })
+    }
+
+    /// The origin comes from configuration, never from the `Host` header that the caller chose.
+    fn target(&self, request: &Parts) -> Option<Target> {
         let origin = Url::parse(self.audience.as_deref()?).ok()?.origin().ascii_serialization();
         let uri = request.extensions.get::<OriginalUri>().map_or(&request.uri, |original| &original.0);
-        Some(DpopProof {
-            proof: only_header(request, "dpop")?.into(),
-            method: request.method.to_string(),
-            url: format!("{origin}{}", uri.path()),
-        })
+        Some(Target { method: request.method.to_string(), url: format!("{origin}{}", uri.path()) })
     }
 }
 

@@ -89,16 +89,7 @@ impl Store {
     }
 
     fn write<R: Record>(&self, record: &R) -> Result<()> {
-        let (folder, path) = (self.home.join(R::FOLDER), self.path::<R>(record.id()));
-        let replace = || -> io::Result<()> {
-            // A temporary file is created with mode 0600.
-            let mut file = tempfile::NamedTempFile::new_in(&folder)?;
-            file.write_all(&serde_json::to_vec_pretty(record)?)?;
-            file.as_file().sync_all()?;
-            file.persist(&path)?;
-            File::open(&folder)?.sync_all()
-        };
-        replace().map_err(at(&path))
+        replace(&self.home.join(R::FOLDER), &self.path::<R>(record.id()), record)
     }
 
     fn path<R: Record>(&self, id: &str) -> PathBuf {
@@ -111,7 +102,19 @@ fn file_stem(id: &str) -> String {
     Sha256::digest(id).iter().take(16).map(|byte| format!("{byte:02x}")).collect()
 }
 
-fn read<R: Record>(path: &Path) -> Result<Option<R>> {
+pub(crate) fn replace(folder: &Path, path: &Path, record: &impl serde::Serialize) -> Result<()> {
+    let write = || -> io::Result<()> {
+        // A temporary file is created with mode 0600.
+        let mut file = tempfile::NamedTempFile::new_in(folder)?;
+        file.write_all(&serde_json::to_vec_pretty(record)?)?;
+        file.as_file().sync_all()?;
+        file.persist(path)?;
+        File::open(folder)?.sync_all()
+    };
+    write().map_err(at(path))
+}
+
+pub(crate) fn read<R: serde::de::DeserializeOwned>(path: &Path) -> Result<Option<R>> {
     let bytes = match fs::read(path) {
         Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
         other => other.map_err(at(path))?,
@@ -122,12 +125,12 @@ fn read<R: Record>(path: &Path) -> Result<Option<R>> {
     serde_json::from_slice(&bytes).map(Some).map_err(damaged).map_err(at(path))
 }
 
-fn lock(path: &Path) -> Result<File> {
+pub(crate) fn lock(path: &Path) -> Result<File> {
     let file = OpenOptions::new().create(true).append(true).mode(0o600).open(path).map_err(at(path))?;
     file.lock().map_err(at(path))?;
     Ok(file)
 }
 
-fn at(path: &Path) -> impl Fn(io::Error) -> Error {
+pub(crate) fn at(path: &Path) -> impl Fn(io::Error) -> Error {
     move |cause| Error::Io { path: path.into(), cause }
 }

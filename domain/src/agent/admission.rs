@@ -48,6 +48,7 @@ pub enum Details {
         audience: Vec<String>,
     },
     HandOff(crate::HandOff),
+    Address(crate::AgentAddress),
     Aid(AidIdentity),
     SignUp(SignUp),
 }

@@ -53,6 +53,7 @@ macro_rules! sections {
 sections! {
     team: Team(crate::TeamSettings) = "team",
     oauth: OAuth(OAuthSettings) = "oauth",
+    osaurus: Osaurus(crate::OsaurusSettings) = "osaurus",
     auth_md: AuthMd(AuthMdSettings) = "auth_md",
     auto_revoke: AutoRevoke(AutoRevoke) = "auto_revoke",
     safeguards: Safeguards(Safeguards) = "safeguards",

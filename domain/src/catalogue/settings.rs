@@ -13,6 +13,7 @@ words! {
         Mcp = "mcp",
         OAuth = "oauth",
         Paperclip = "paperclip",
+        Osaurus = "osaurus",
     }
 }
 

@@ -4,10 +4,12 @@ mod aid;
 mod auth_md;
 mod hand_off;
 mod oauth;
+mod osaurus;
 mod pact;
 
 pub use aid::*;
 pub use auth_md::*;
 pub use hand_off::*;
 pub use oauth::*;
+pub use osaurus::*;
 pub use pact::*;

@@ -1,6 +1,7 @@
 //! Aggregates given/when/then, and the rules as seeded properties.
 #![allow(clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
+mod address_book;
 mod aggregates;
 mod allowances;
 mod auto_revoke;

@@ -24,6 +24,8 @@ pub struct Replay {
     credentials: States<Credential>,
     /// Those neither revoked nor long expired.
     tokens: HashMap<String, Arc<AccessToken>>,
+    /// The log holds no issue of a key that an address signed, only its revocation.
+    revoked_keys: std::collections::HashSet<String>,
     /// The agents by the position of their registration, which is the order of the server's summary.
     registered: BTreeMap<i64, AgentId>,
     last_active: HashMap<String, DateTime>,
@@ -62,7 +64,11 @@ impl Replay {
             AnyEvent::Host(event) => self.hosts.apply(id, event),
             AnyEvent::Membership(event) => self.memberships.apply(id, event),
             AnyEvent::Credential(event) => self.credentials.apply(id, event),
-            AnyEvent::TokenRevocation(_) => drop(self.tokens.remove(id)),
+            AnyEvent::TokenRevocation(_) => {
+                if self.tokens.remove(id).is_none() {
+                    self.revoked_keys.insert(id.to_owned());
+                }
+            }
             AnyEvent::Agent(event) => {
                 if entry.sequence == 1 {
                     self.registered.insert(entry.position, id.parse()?);
@@ -103,7 +109,13 @@ impl Replay {
         };
         let chain = self.chain(agent);
         chain.standing(self.last_active.get(agent).copied(), *at).require_active()?;
-        if credential_id.as_ref().is_some_and(|id| !self.credential(id.as_str(), &chain).is_live(*at)) {
+        let has_ended = |id: &str| {
+            if chain.agent.address().is_some() && !self.credentials.0.contains_key(id) {
+                return self.revoked_keys.contains(id);
+            }
+            !self.credential(id, &chain).is_live(*at)
+        };
+        if credential_id.as_ref().is_some_and(|id| has_ended(id.as_str())) {
             return Err(Denial::CredentialEnded);
         }
         let mut usable = chain.usable_grants(*at);

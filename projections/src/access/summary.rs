@@ -14,6 +14,9 @@ pub struct Access {
     pub host_id: HostId,
     pub user_id: Option<UserId>,
     pub mode: Mode,
+    /// Of an agent that is known by its key's address.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub address: Option<procura_domain::AgentAddress>,
     /// When the agent expires if it stays idle.
     pub expires_at: DateTime,
     pub capabilities: Vec<HeldCapability>,
@@ -45,6 +48,7 @@ impl Access {
             host_id: chain.agent.host_id().clone(),
             user_id: chain.agent.user_id().cloned(),
             mode: chain.agent.mode(),
+            address: chain.agent.address().cloned(),
             expires_at,
             capabilities,
             auto_revoke: chain.agent.auto_revoke.clone(),

@@ -75,6 +75,7 @@ fn only_these_routes_are_open_without_a_permission_or_a_credential() {
         "/oauth/authorize",
         "/oauth/register",
         "/openapi.json",
+        "/pair",
         "/readyz",
         "/v1/bootstrap",
         "/v1/recover",

@@ -8,7 +8,7 @@ mod destinations;
 mod feed;
 mod formats;
 mod managing;
-mod python;
+pub mod python;
 pub mod receiver;
 mod samples;
 mod telemetry;

@@ -69,6 +69,8 @@ impl Sampler<'_> {
             "GrantId" => json!("grt_1"),
             "HostId" => json!("hst_1"),
             "IdentityId" => json!("idn_1"),
+            "KeyAddress" => json!(format!("0x{:040}", 1)),
+            "SigningDeviceId" => json!("0a1b2c3d"),
             "PasskeyId" => json!("psk_1"),
             "SubscriptionId" => json!("sub_1"),
             "UserId" => json!("usr_1"),
