@@ -12,6 +12,7 @@ mod management;
 mod mcp;
 mod oauth;
 mod osaurus;
+mod pact;
 mod passkeys;
 mod providers;
 mod tasks;
@@ -30,6 +31,7 @@ fn routes() -> web::Routes {
     oauth::routes(&mut routes);
     aid::routes(&mut routes);
     osaurus::routes(&mut routes);
+    pact::routes(&mut routes);
     doors::routes(&mut routes);
     hand_off::routes(&mut routes);
     tasks::routes(&mut routes);

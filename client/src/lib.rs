@@ -12,6 +12,7 @@ pub mod identity;
 mod keys;
 mod mcp;
 mod net;
+pub mod pact;
 mod resource;
 mod store;
 mod text;

@@ -8,6 +8,7 @@ pub mod catalogue;
 pub mod erasure;
 pub mod facts;
 pub mod held_calls;
+pub mod pact;
 pub mod people;
 mod schemas;
 pub mod signer;

@@ -70,6 +70,9 @@ pub struct ApprovalRequest {
     pub code_digest: String,
     pub at: DateTime,
     pub expires_at: DateTime,
+    /// If set, how often its user had signed out. The next time ends the request.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sign_outs: Option<u32>,
 }
 
 impl ApprovalRequest {
@@ -164,10 +167,12 @@ impl Entity for Approval {
         let ApprovalRequest { id, agent_id, host_id, code_digest, .. } = &self.request;
         let keys =
             [Self::code_key(code_digest), UniqueKey::new("waiting", format!("{host_id}/{agent_id}/{id}"))];
+        let signed_in = self.request.user_id.iter().filter(|_| self.request.sign_outs.is_some());
+        let signed_in = signed_in.map(|user| UniqueKey::new("signed_in", format!("{user}/{id}")));
         match &self.proposal {
             _ if !self.exists() || self.status != ApprovalStatus::Pending => Vec::new(),
             Some(proposal) => proposal.keys_while_pending(),
-            None => keys.into(),
+            None => keys.into_iter().chain(signed_in).collect(),
         }
     }
 }
@@ -180,6 +185,11 @@ impl Approval {
     /// The prefix of the keys held by the undecided approvals of a host's agents, or of one of them.
     pub fn waiting_under(host: &HostId, agent: Option<&AgentId>) -> UniqueKey {
         UniqueKey::new("waiting", format!("{host}/{}", agent.map_or("", AgentId::as_str)))
+    }
+
+    /// The prefix of the keys held by the undecided approvals that end when this user signs out.
+    pub fn ending_at_sign_out(user: &UserId) -> UniqueKey {
+        UniqueKey::new("signed_in", format!("{user}/"))
     }
 
     pub fn status_at(&self, now: DateTime) -> ApprovalStatus {

@@ -44,6 +44,8 @@ events! {
         "registration.expired" => SignUpExpired { of: About },
         "registration.revoked" => SignUpRevoked { of: About, issuer: String },
         "assertion.issued" => AssertionIssued { of: About, id: CredentialId },
+        /// The fact's id follows from the pairwise identifier, which is how that is resolved.
+        "pseudonym.issued" => PseudonymIssued { of: About, sector: String },
         "claim.confirmed" => ClaimConfirmed { of: About },
         "task.completed" => TaskCompleted { of: About, task_id: Option<TaskId> },
     }
@@ -87,6 +89,7 @@ impl FactEvent {
             | Self::SignUpExpired { of }
             | Self::SignUpRevoked { of, .. }
             | Self::AssertionIssued { of, .. }
+            | Self::PseudonymIssued { of, .. }
             | Self::ClaimConfirmed { of }
             | Self::TaskCompleted { of, .. } => of.clone(),
         }

@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 use crate::entity::only_if;
 use crate::key::RETIRED_KEYS_KEPT;
 use crate::{
-    About, CapabilityName, Cause, Client, DateTime, Denial, Entity, HostId, KeySource, Party, Refusal,
-    Sponsor, Terms, Thing, UniqueKey, UserId,
+    About, CapabilityName, Cause, Client, DateTime, Denial, Entity, HostId, KeySource, PactHost, Party,
+    Refusal, Sponsor, Terms, Thing, UniqueKey, UserId,
 };
 
 words! {
@@ -60,6 +60,8 @@ pub struct Host {
     /// Terms on its agents' grants. Its agents share the limits; the constraints bind what no person approved.
     #[serde(default)]
     pub policies: BTreeMap<CapabilityName, Terms>,
+    #[serde(default)]
+    pub pact: Option<PactHost>,
 }
 
 pub enum HostCommand {
@@ -78,6 +80,7 @@ pub enum HostCommand {
         at: DateTime,
     },
     Identify(Party),
+    Install(PactHost),
     Link(Sponsor),
     Unlink,
     SetDefaults(BTreeMap<CapabilityName, u32>),
@@ -100,6 +103,7 @@ events! {
         "host.activated" => Activated { vetted: bool },
         "host.enrolled" => Enrolled { key: HostKey },
         "host.identified" => Identified { party: Party },
+        "host.installed" => Installed { installation: PactHost },
         "host.linked" => Linked { sponsor: Sponsor },
         "host.unlinked" => Unlinked,
         "host.defaults_changed" => DefaultsChanged { capabilities: BTreeMap<CapabilityName, u32> },
@@ -134,9 +138,12 @@ impl Entity for Host {
             current.chain(self.retired_thumbprints.iter().cloned()).map(|name| Self::signing_key(&name));
         let enrolment = self.enrolment.iter().map(|enrolment| Self::enrolment_key(&enrolment.token_digest));
         let sponsor = self.sponsor.iter().filter(|_| self.status == HostStatus::Active);
+        let installed = self.pact.iter().zip(sponsor.clone()).map(|(pact, sponsor)| {
+            UniqueKey::new("installed", format!("{}/{}/{}", pact.client_id, sponsor.user_id, self.id))
+        });
         let linked =
             sponsor.map(|sponsor| UniqueKey::new("linked", format!("{}/{}", sponsor.user_id, self.id)));
-        signing.chain(enrolment).chain(linked).collect()
+        signing.chain(enrolment).chain(linked).chain(installed).collect()
     }
 }
 
@@ -207,6 +214,9 @@ impl Host {
                     return Err(Refusal::conflict("this host is linked to another user; unlink it first"));
                 }
             },
+            Do::Install(installation) => {
+                only_if(self.pact.as_ref() != Some(&installation), Event::Installed { installation })
+            }
             Do::Unlink => only_if(self.sponsor.is_some(), Event::Unlinked),
             Do::SetDefaults(capabilities) => {
                 only_if(capabilities != self.default_capabilities, Event::DefaultsChanged { capabilities })
@@ -234,6 +244,7 @@ impl Host {
             HostEvent::Activated { vetted } => (self.status, self.is_vetted) = (HostStatus::Active, vetted),
             HostEvent::Enrolled { key } => (self.key, self.enrolment) = (Some(key), None),
             HostEvent::Identified { party } => self.party = Some(party),
+            HostEvent::Installed { installation } => self.pact = Some(installation),
             HostEvent::Linked { sponsor } => (self.sponsor, self.links) = (Some(sponsor), self.links + 1),
             HostEvent::Unlinked => {
                 // The defaults were that user's consent; the next user starts without it.

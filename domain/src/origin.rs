@@ -41,6 +41,7 @@ words! {
         Aid = "aid",
         AuthMd = "auth_md",
         Paperclip = "paperclip",
+        Pact = "pact",
         Gateway = "gateway",
         Mcp = "mcp",
         Management = "management",

@@ -22,6 +22,8 @@ words! {
         RefreshToken = "refresh_token",
         ClientCredentials = "client_credentials",
         DeviceCode = "urn:ietf:params:oauth:grant-type:device_code",
+        Ciba = "urn:openid:params:grant-type:ciba",
+        TokenExchange = "urn:ietf:params:oauth:grant-type:token-exchange",
     }
 }
 
@@ -66,6 +68,12 @@ pub struct Client {
     pub requires_par: bool,
     /// It may introspect other clients' tokens. Only an admin can allow that.
     pub is_resource_server: bool,
+    /// How people are named to it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub subject_type: Option<crate::SubjectType>,
+    /// How agent sessions are named to it; pairwise unless it says otherwise.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub agent_subject_type: Option<crate::SubjectType>,
 }
 
 impl Client {

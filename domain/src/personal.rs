@@ -36,6 +36,7 @@ pub struct Personal {
 
 impl Personal {
     pub const MAX_NAME_CHARS: usize = 200;
+    pub const MAX_MESSAGE_CHARS: usize = 256;
     pub const MAX_TEXT_CHARS: usize = 2000;
 
     pub fn named(name: Option<&str>) -> Self {
@@ -56,7 +57,7 @@ impl Personal {
             ("name", &self.name, Self::MAX_NAME_CHARS),
             ("address", &self.address, Self::MAX_NAME_CHARS),
             ("reason", &self.reason, Self::MAX_TEXT_CHARS),
-            ("binding_message", &self.binding_message, Self::MAX_NAME_CHARS),
+            ("binding_message", &self.binding_message, Self::MAX_MESSAGE_CHARS),
             ("user_agent", &self.user_agent, Self::MAX_TEXT_CHARS),
         ];
         for (field, text, limit) in fields {

@@ -31,6 +31,7 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "host.activated" => (Activate, Informational, "A host became active."),
         "host.enrolled" => (Enroll, Informational, "A host presented its enrolment token and its key."),
         "host.identified" => (Update, Low, "What is known of a shared host, such as an OAuth client, was set."),
+        "host.installed" => (Update, Low, "A host was recorded as an installation of an OAuth client, or was attested."),
         "host.linked" => (Update, Low, "A host was linked to a user."),
         "host.unlinked" => (Update, Low, "A host was unlinked from its user."),
         "host.defaults_changed" => (Update, Low, "What a host's agents get without approval changed."),
@@ -95,6 +96,7 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "session.extended" => (Update, Informational, "A request other than a use kept an agent's session alive."),
 
         "token.issued" => (Create, Informational, "An access token was issued."),
+        "pseudonym.issued" => (Create, Informational, "A relying party was first given its own identifier for a user or an agent."),
         "token.revoked" => (Disable, Low, "An access token was revoked."),
         "ticket.issued" => (Create, Informational, "A code or a refresh token was issued."),
         "ticket.redeemed" => (Deactivate, Informational, "A code or a refresh token was traded for tokens."),
@@ -153,6 +155,7 @@ pub(crate) fn meaning(event_type: &str) -> Option<Meaning> {
         "user.promoted" => (Update, High, "A user became an instance admin."),
         "user.demoted" => (Update, Medium, "A user stopped being an instance admin."),
         "user.password_set" => (Update, Low, "A user's password was set."),
+        "user.signed_out" => (Update, Informational, "A user signed out, which ended the backchannel requests that were waiting."),
         "user.disabled" => (Disable, Medium, "An account was disabled."),
         "user.enabled" => (Enable, Medium, "An account was enabled again."),
         "user.erased" => (Delete, Medium, "An account was erased."),

@@ -16,6 +16,7 @@ mod mcp;
 mod oauth;
 mod oauth_clients;
 mod osaurus;
+mod pact;
 mod people;
 mod proof;
 mod replay;

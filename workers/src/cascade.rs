@@ -5,15 +5,19 @@ use std::time::{Duration, Instant};
 
 use futures_util::{StreamExt, TryStreamExt, stream};
 use procura_commands::agents::{self, hosts};
+use procura_commands::pact::consent;
 use procura_commands::people::credentials;
-use procura_domain::{Agent, AgentId, Credential, CredentialId, Host, HostId, TenantId, UniqueKey, UserId};
+use procura_domain::{
+    Agent, AgentId, Approval, ApprovalId, Credential, CredentialId, Host, HostId, TenantId, UniqueKey, UserId,
+};
 use procura_store::{Lease, Origin, Recorded, Result, Store, Unit};
 
 use crate::follower::{Follower, Problem};
 
-const CAUSES: [&str; 10] = [
+const CAUSES: &[&str] = &[
     "tenant.stopped",
     "user.disabled",
+    "user.signed_out",
     "member.removed",
     "host.revoked",
     "host.rejected",
@@ -34,7 +38,7 @@ impl Follower for Cascade {
     const PACE: Duration = Duration::from_millis(250);
 
     async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
-        let (causes, reached) = lease.next_events_of(&CAUSES, 100).await?;
+        let (causes, reached) = lease.next_events_of(CAUSES, 100).await?;
         let deadline = Instant::now() + TURN;
         for cause in &causes {
             match tokio::time::timeout_at(deadline.into(), cascade(store, cause)).await {
@@ -53,6 +57,16 @@ async fn cascade(store: &Store, cause: &Recorded) -> Result<()> {
     match (cause.event_type.as_str(), &metadata.host_id, &metadata.user_id) {
         ("allowance.spent", ..) => scope.settle_agent(cause.aggregate_id.parse()?).await,
         ("tenant.stopped" | "tenant.lifecycle_posted", ..) => scope.settle_agents(Agent::live()).await,
+        ("host.revoked" | "host.rejected", Some(host), _) => {
+            scope.revoke_installations(host).await?;
+            scope.settle_agents(Agent::live_under(host)).await
+        }
+        ("user.signed_out", _, Some(user)) => {
+            for tenant in &store.tenants().await? {
+                Scope { tenant, ..scope }.withdraw_requests(user).await?;
+            }
+            Ok(())
+        }
         (_, Some(host), _) => scope.settle_agents(Agent::live_under(host)).await,
         ("user.disabled", _, Some(user)) => {
             for tenant in store.tenants().await?.iter().chain([&TenantId::instance()]) {
@@ -93,6 +107,24 @@ impl Scope<'_> {
         for id in self.holders::<CredentialId>(Credential::sponsored_by(user)).await? {
             self.store
                 .transact(self.tenant, self.origin, async |unit| credentials::settle(&unit, &id).await)
+                .await?;
+        }
+        Ok(())
+    }
+
+    async fn revoke_installations(self, client: &HostId) -> Result<()> {
+        for id in self.holders::<HostId>(Host::installations_of(client, None)).await? {
+            self.store
+                .transact(self.tenant, self.origin, async |unit| hosts::revoke(&unit, &id, None).await)
+                .await?;
+        }
+        Ok(())
+    }
+
+    async fn withdraw_requests(self, user: &UserId) -> Result<()> {
+        for id in self.holders::<ApprovalId>(Approval::ending_at_sign_out(user)).await? {
+            self.store
+                .transact(self.tenant, self.origin, async |unit| consent::settle(&unit, &id).await)
                 .await?;
         }
         Ok(())

@@ -1,13 +1,12 @@
 use std::collections::BTreeMap;
 
-use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
 use procura_domain::{Addresses, Mode, Tenant};
 use procura_projections::{Paging, Reads};
 use serde::{Deserialize, Serialize};
 
 use super::capabilities::relevance;
-use super::{is_offered, provider};
+use super::is_offered;
 use crate::doors::EXECUTE;
 use crate::web::{ApiError, Context, Json, Query, Reply};
 
@@ -69,8 +68,9 @@ impl Configuration {
 
 pub async fn configuration(context: Context) -> Reply<impl IntoResponse> {
     context.admit_anonymous()?;
-    let tenant = context.run(async |unit| provider(&unit).await).await?;
-    Ok(([(CACHE_CONTROL, "public, max-age=3600")], Json(Configuration::of(&tenant, context.app.addresses()))))
+    let tenant = context.catalogue().await?;
+    let own = is_offered(&tenant).then(|| Configuration::of(&tenant, context.app.addresses()));
+    crate::pact::discovery::configuration(&context, &tenant, own)
 }
 
 #[derive(Deserialize)]

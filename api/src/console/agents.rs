@@ -73,6 +73,7 @@ struct AgentPage {
     agent: AgentView,
     people: People,
     events: Option<Page<Event>>,
+    chains: Vec<super::delegation::Drawn>,
     may_revoke: bool,
     may_resume: bool,
     policy_fields: PolicyFields,
@@ -130,6 +131,8 @@ async fn show(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen 
         true => Some(events::search(&manager, its_own, paged(list)).await?),
         false => None,
     };
+    let chains =
+        if events.is_some() { super::delegation::chains(&manager, &agent.id).await? } else { Vec::new() };
     let may_revoke = !agent.status.is_final() && may(Permission::AgentRevoke);
     let may_resume =
         agent.status == AgentStatus::Suspended && shell.may_over(Permission::ApprovalDecide, &None);
@@ -137,6 +140,7 @@ async fn show(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen 
         shell,
         people: People::of(&manager, ids).await?,
         events,
+        chains,
         may_revoke,
         may_resume,
         policy_fields: PolicyFields::default(),

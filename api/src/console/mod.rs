@@ -8,6 +8,7 @@ mod assets;
 mod audit;
 mod authorize;
 mod chart;
+mod delegation;
 mod events;
 mod form;
 mod frame;
@@ -46,6 +47,7 @@ pub fn routes(routes: &mut Routes) {
         assets::routes(routes);
         audit::routes(routes);
         authorize::routes(routes);
+        delegation::routes(routes);
         held_calls::routes(routes);
         members::routes(routes);
         overview::routes(routes);

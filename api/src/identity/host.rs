@@ -34,6 +34,10 @@ pub async fn verify_host(unit: &Unit, context: &Context, presented: &Presentatio
     if known.is_none() {
         context.admit_anonymous()?;
     }
+    // Its policies hold for acts that are consented to one by one, which Agent Auth's agents are not.
+    if known.as_ref().is_some_and(|host| host.pact.is_some()) {
+        return Err(ApiError::invalid_jwt("this key is a PACT host's; use another for Agent Auth"));
+    }
 
     let registered = known.as_ref().and_then(|host| host.key.as_ref()).map(|key| &key.source);
     if registered.zip(offered.as_ref()).is_some_and(|(registered, offered)| registered != offered) {

@@ -76,6 +76,13 @@ pub struct Times {
 }
 
 impl Times {
+    /// False without an `iat`.
+    pub fn spans_at_most(&self, longest: Seconds) -> bool {
+        let span =
+            self.exp.as_f64().zip(self.iat.as_ref().and_then(Number::as_f64)).map(|(exp, iat)| exp - iat);
+        span.is_some_and(|span| span <= f64::from(longest.0))
+    }
+
     /// Returns the last moment at which the token could be accepted, which `longest` keeps near.
     pub fn check(&self, now: DateTime, longest: Seconds) -> Reply<DateTime> {
         let (now, exp) = (seconds(now), self.exp.as_f64().unwrap_or(0.0));

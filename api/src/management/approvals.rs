@@ -15,6 +15,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::at;
 use crate::agent_auth::{AskedCapability, asks};
+use crate::pact::intent::{Detail, Intent};
 use crate::web::Access::Own;
 use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
 
@@ -64,6 +65,13 @@ pub struct ApprovalView {
     pub user_code: Option<String>,
     pub reason: Option<String>,
     pub binding_message: Option<String>,
+    /// The acts that a backchannel request describes, in the agent's own words.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[schema(value_type = Vec<Object>, required = false)]
+    pub authorization_details: Vec<Detail>,
+    /// The vendor that vouches for a PACT host.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub attested_by: Option<Name>,
     #[schema(value_type = Option<String>)]
     pub ip: Option<IpAddr>,
     pub capabilities: Vec<AskView>,
@@ -250,7 +258,9 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
             && !is_redirected
             && approval.challenge.is_none();
         let admission = agent.admission.as_ref().filter(|_| request.purpose == Purpose::Registration);
-        let scopes = admission.iter().flat_map(|admission| admission.scopes.iter());
+        let intent = Intent::of_approval(&said).unwrap_or_default();
+        let scopes =
+            admission.iter().flat_map(|admission| admission.scopes.iter()).chain(intent.scopes.iter());
         let other_scopes = scopes.filter(|scope| tenant.capabilities_of(scope).is_empty());
         let described =
             |scope: &Name| (scope.clone(), tenant.describe_scope(scope).unwrap_or_default().to_owned());
@@ -285,6 +295,8 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
                 .then(|| UserCode::of(manager.app.store.master_key(), &request.id).to_string()),
             reason: said.reason,
             binding_message: said.binding_message,
+            authorization_details: intent.details.clone(),
+            attested_by: tenant.attester_of(host).cloned(),
             ip: said.ip,
             capabilities: capabilities.collect(),
             other_scopes: other_scopes.map(described).collect(),

@@ -52,6 +52,8 @@ pub struct AuditQuery {
     pub user_id: Option<UserId>,
     #[param(value_type = Option<String>)]
     pub host_id: Option<HostId>,
+    /// What a relying party knows an agent or a user by. Resolving it needs the whole of `audit:read`.
+    pub pairwise_id: Option<String>,
     /// Who caused it: the id of a user, service, agent or host, or `system`.
     #[param(value_type = Option<String>)]
     pub actor_id: Option<Name>,
@@ -93,6 +95,9 @@ impl AuditQuery {
             return Err(ApiError::invalid("from is after to"));
         }
         let mut whose = Filter { agent_id: self.agent_id, user_id: self.user_id, ..Filter::default() };
+        if let Some(pseudonym) = &self.pairwise_id {
+            whose = resolved(manager, pseudonym, whose).await?;
+        }
         if !may_read_agent(manager, reads, whose.agent_id.as_ref()).await? {
             whose = manager.scoped(Permission::AuditRead, whose)?;
         }
@@ -112,6 +117,23 @@ impl AuditQuery {
             to,
         })
     }
+}
+
+async fn resolved(manager: &Manager, pseudonym: &str, given: Filter) -> Reply<Filter> {
+    manager.caller.authority.require(Permission::AuditRead, Reach::All)?;
+    if given.agent_id.is_some() || given.user_id.is_some() {
+        return Err(ApiError::invalid("pairwise_id stands in place of agent_id and user_id"));
+    }
+    let resolving =
+        manager.run(async |unit| Ok(procura_commands::pact::pseudonyms::resolve(&unit, pseudonym).await?));
+    let about = resolving
+        .await?
+        .ok_or_else(|| ApiError::invalid("pairwise_id was never given to any relying party"))?;
+    Ok(Filter {
+        user_id: about.user_id.filter(|_| about.agent_id.is_none()),
+        agent_id: about.agent_id,
+        ..given
+    })
 }
 
 /// An agent's whole history is its user's, from before they approved or claimed it too.

@@ -123,7 +123,7 @@ pub async fn devices(manager: Manager) -> Reply<Json<Page<Device>>> {
 pub async fn sign_out(manager: Manager) -> Reply<StatusCode> {
     let current = current_session(&manager).filter(|_| manager.text("id").is_none_or(|id| id == "current"));
     let id = current.cloned().map_or_else(|| manager.parameter("id", Thing::Key), Ok)?;
-    manager.run(async |unit| Ok(sessions::end(&unit, manager.caller.person()?, &id).await?)).await?;
+    manager.run(async |unit| Ok(sessions::sign_out(&unit, manager.caller.person()?, &id).await?)).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -2,7 +2,7 @@
 
 use procura_commands::tokens::{self, tickets};
 use procura_commands::{agents, catalogue};
-use procura_domain::{Chain, DateTime, HostId, Permission, Scopes, Standing, TicketKind};
+use procura_domain::{AgentProtocol, Chain, DateTime, HostId, Permission, Scopes, Standing, TicketKind};
 use procura_store::Unit;
 use serde::Serialize;
 
@@ -10,6 +10,9 @@ use super::minting::Subject;
 use super::{TokenRequest, clients};
 use crate::aid::introspection::{Fields, Reason};
 use crate::identity::{Audiences, Confirmation, read_access_token};
+use crate::pact;
+use crate::pact::delegated::Delegated;
+use crate::pact::introspection::Introspector;
 use crate::web::{Access, Json, Manager, Reply};
 
 /// Not `Bearer`, so that no resource server takes it for an access token.
@@ -63,21 +66,36 @@ pub async fn introspect(mut request: TokenRequest) -> Reply<Json<Box<serde_json:
         request.context = Manager::admit(&mut request.parts, &app, access).await?.context;
     }
     let answering = request.run(async |unit| {
-        let mut only_of: Option<HostId> = None;
-        if is_client {
-            let known = clients::authenticate(&unit, &request, &*catalogue::tenant(&unit).await?).await?;
-            only_of = (!known.client.is_resource_server).then_some(known.id);
-        }
+        let known = match is_client {
+            true => Some(clients::authenticate(&unit, &request, &*catalogue::tenant(&unit).await?).await?),
+            false => None,
+        };
         let found = find(&unit, &request).await?;
+        if found.as_ref().is_none_or(|found| found.chain.agent.protocol() == AgentProtocol::Pact)
+            && let Some(delegated) =
+                Delegated::read(&unit, &request.app, request.params.require("token")?).await?
+        {
+            return pact::introspection::describe(
+                &unit,
+                &request,
+                delegated,
+                known.as_ref().map(Introspector::of_client),
+            )
+            .await;
+        }
+        let only_of: Option<HostId> =
+            known.filter(|known| !known.client.is_resource_server).map(|known| known.id);
         let found = found.filter(|found| only_of.as_ref().is_none_or(|host| *host == found.chain.host.id));
         let inactive = |reason| serde_json::value::to_raw_value(&Inactive { active: false, reason });
         let answer = match found {
             None => inactive((!is_client).then_some(Reason::InvalidToken)),
             // Only its own client has any business with a refresh token.
             Some(found) if !is_client && found.token_type == REFRESH_TOKEN => inactive(None),
-            Some(found) if found.is_active(unit.now()) => serde_json::value::to_raw_value(
-                &found.describe(&request, Fields::of(&unit, &found.chain).await?),
-            ),
+            Some(found) if found.is_active(unit.now()) => {
+                let (subject, aid) =
+                    (Subject::told(&unit, &found.chain).await?, Fields::of(&unit, &found.chain).await?);
+                serde_json::value::to_raw_value(&found.describe(&request, subject, aid))
+            }
             Some(found) => inactive(Reason::of(&found.chain, found.expires_at, unit.now())),
         };
         Ok(answer.map_err(procura_store::Error::from)?)
@@ -124,11 +142,11 @@ impl Found {
         is_offered && !self.has_ended && now < self.expires_at && self.standing.require_active().is_ok()
     }
 
-    fn describe(&self, request: &TokenRequest, aid: Option<Fields>) -> Active<'_> {
+    fn describe<'a>(&self, request: &TokenRequest, subject: Subject<'a>, aid: Option<Fields>) -> Active<'a> {
         Active {
             active: true,
             iss: request.issuer(),
-            subject: Subject::of(&self.chain),
+            subject,
             aud: Audiences::of(&self.audience),
             scope: self.chain.held_scopes(&self.scopes, request.now()).to_string(),
             token_type: self.token_type,

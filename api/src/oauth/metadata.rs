@@ -71,6 +71,8 @@ struct Server {
     key_hand_off: Option<crate::hand_off::Metadata>,
     #[serde(flatten)]
     for_clients: Option<ForClients>,
+    #[serde(flatten)]
+    backchannel: Option<crate::pact::discovery::Metadata>,
 }
 
 #[derive(Serialize)]
@@ -117,10 +119,11 @@ async fn server(context: Context) -> Reply<impl IntoResponse> {
         token_endpoint_auth_methods_supported: ClientAuthMethod::ALL,
         token_endpoint_auth_signing_alg_values_supported: ACCEPTED_ALGORITHMS,
         dpop_signing_alg_values_supported: ACCEPTED_ALGORITHMS,
-        subject_types_supported: &["public"],
+        subject_types_supported: &["public", "pairwise"],
         id_token_signing_alg_values_supported: SigningAlgorithm::ALL,
         aid_grant: aid::Metadata::of(&tenant, &issuer),
         key_hand_off: crate::hand_off::Metadata::of(&tenant, &issuer),
+        backchannel: crate::pact::discovery::Metadata::of(&tenant, &issuer),
         for_clients: has_clients.then(|| ForClients {
             authorization_endpoint: at(AUTHORIZE),
             pushed_authorization_request_endpoint: at(PAR),

@@ -8,6 +8,7 @@ use procura_store::Unit;
 use serde::Serialize;
 
 use crate::identity::{Audiences, sign_access_token};
+use crate::pact::viewer::Viewer;
 use crate::web::{Context, Reply};
 
 const ID_TOKEN_SECONDS: Seconds = Seconds(600);
@@ -45,6 +46,13 @@ impl<'a> Subject<'a> {
         };
         Self { sub, client_id, agent_id }
     }
+
+    /// With a pairwise `sub`, for a client that has them.
+    pub async fn told(unit: &Unit, chain: &'a Chain) -> Reply<Self> {
+        let client = chain.host.client().filter(|client| client.has_pairwise_sign_ins());
+        let Some((client, user)) = client.zip(chain.agent.user_id()) else { return Ok(Self::of(chain)) };
+        Ok(Self { sub: Viewer::of_client(&chain.host.id, client).user(unit, user).await?, ..Self::of(chain) })
+    }
 }
 
 /// An ES256 token with the usual claims.
@@ -54,7 +62,8 @@ pub async fn access_token(
     chain: &Chain,
     wanted: Wanted,
 ) -> Reply<TokenReply> {
-    access_token_with(unit, context, chain, wanted, SigningAlgorithm::Es256, &Subject::of(chain)).await
+    let subject = Subject::told(unit, chain).await?;
+    access_token_with(unit, context, chain, wanted, SigningAlgorithm::Es256, &subject).await
 }
 
 /// `claims` must name the subject and the client.
@@ -133,7 +142,18 @@ pub async fn id_token(
     if !scopes.contains("openid") || chain.agent.user_id().is_none() {
         return Ok(None);
     }
-    let Subject { sub, client_id, .. } = Subject::of(chain);
+    let Subject { sub, client_id, .. } = Subject::told(unit, chain).await?;
+    id_token_naming(unit, context, sub, client_id, client, sign_in).await.map(Some)
+}
+
+pub async fn id_token_naming(
+    unit: &Unit,
+    context: &Context,
+    sub: String,
+    client_id: &str,
+    client: &Client,
+    sign_in: &SignIn,
+) -> Reply<String> {
     let claims = IdToken {
         iss: context.issuer(),
         sub,
@@ -143,5 +163,5 @@ pub async fn id_token(
         auth_time: sign_in.at.map(|at| at.timestamp()),
         nonce: sign_in.nonce.as_deref(),
     };
-    Ok(Some(context.app.signer.signing_key(unit, client.id_token_algorithm()).await?.sign("JWT", &claims)?))
+    Ok(context.app.signer.signing_key(unit, client.id_token_algorithm()).await?.sign("JWT", &claims)?)
 }

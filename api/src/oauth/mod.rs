@@ -19,6 +19,7 @@ use procura_commands::catalogue;
 use procura_domain::{AgentProtocol, Protocol, Tenant};
 use procura_store::Unit;
 
+pub use self::authorize::asked_scopes;
 pub use self::error::{invalid_grant, invalid_scope, refusal, shape};
 pub use self::metadata::resource_metadata_url;
 pub use self::request::{Params, TokenRequest};

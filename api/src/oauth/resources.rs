@@ -10,13 +10,22 @@ use crate::web::{Context, Reply};
 
 /// The resources that the request names, in the tenant's own spelling. Without any, the issuer, which every door accepts.
 pub fn audience(context: &Context, tenant: &Tenant, params: &Params) -> Reply<Vec<String>> {
-    let issuer = context.issuer();
     if params.get("resource").is_none() {
-        return Ok(vec![issuer]);
+        return Ok(vec![context.issuer()]);
     }
+    choose(params, &known(context, tenant).iter().collect::<Vec<_>>())
+}
+
+/// The resource in the tenant's own spelling, if it is one.
+pub fn find(context: &Context, tenant: &Tenant, named: &str) -> Option<String> {
+    known(context, tenant).into_iter().find(|known| is_same_resource(known, named))
+}
+
+fn known(context: &Context, tenant: &Tenant) -> Vec<String> {
+    let issuer = context.issuer();
     let own = [format!("{issuer}{MCP}"), format!("{issuer}{EXECUTE}"), issuer];
     let locations = tenant.capabilities.values().filter_map(|capability| capability.location.as_ref());
-    choose(params, &own.iter().chain(locations).chain(&tenant.sections.oauth.resources).collect::<Vec<_>>())
+    own.iter().chain(locations).chain(&tenant.sections.oauth.resources).cloned().collect()
 }
 
 /// Those that the request names out of what was approved; without any, all of that.

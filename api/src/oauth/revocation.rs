@@ -8,6 +8,7 @@ use procura_store::Unit;
 use super::error::invalid_client;
 use super::{TokenRequest, clients, invalid_grant};
 use crate::identity::read_access_token;
+use crate::pact::delegated::Delegated;
 use crate::web::Reply;
 
 /// A refresh token takes its agent with it. A token that is unknown or has ended is no error.
@@ -22,6 +23,12 @@ pub async fn revoke(request: TokenRequest) -> Reply<()> {
             let chain = agents::chain(&unit, &ticket.issue.agent_id).await?;
             require_holder(&unit, &chain, caller.as_ref())?;
             agents::revoke(&unit, chain.agent.id(), None).await?;
+        } else if let Some(delegated) = Delegated::read(&unit, &request.app, text).await? {
+            let caller = caller.ok_or_else(|| invalid_client("the client must authenticate"))?;
+            if !delegated.concerns(&caller) {
+                return Err(invalid_grant("this token was issued to another client"));
+            }
+            tokens::revoke(&unit, &delegated.chain, &delegated.token).await?;
         } else if let Some(token) = read_access_token(&unit, &request.app, text).await? {
             let chain = agents::chain(&unit, &token.agent_id).await?;
             require_holder(&unit, &chain, caller.as_ref())?;

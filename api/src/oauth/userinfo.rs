@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::minting::Subject;
 use crate::identity::{Audience, Presentation, insufficient_scope, verify_agent};
+use crate::pact::delegated;
 use crate::web::{ApiError, Context, Json, Reply};
 
 #[derive(Serialize)]
@@ -29,15 +30,30 @@ pub async fn userinfo(context: Context, presented: Presentation) -> Reply<Json<U
             .await?
             .require_active()
             .map_err(|denial| ended(denial.into()))?;
-        let scopes = agent.chain.held_scopes(&token.scopes, unit.now());
+        let consented = token.restrictions.consented.as_ref().map(|_| token.clone());
+        let (sub, scopes) = match &consented {
+            Some(token) => {
+                (delegated::subject_for_client(&unit, &agent.chain, token).await?, token.scopes.clone())
+            }
+            None => (
+                Some(Subject::told(&unit, &agent.chain).await?.sub),
+                agent.chain.held_scopes(&token.scopes, unit.now()),
+            ),
+        };
         let user = agent.chain.agent.user_id().filter(|_| scopes.contains("openid"));
-        Ok((Subject::of(&agent.chain).sub, user.ok_or_else(|| insufficient_scope("openid"))?.clone(), scopes))
+        let (sub, user) = sub.zip(user).ok_or_else(|| insufficient_scope("openid"))?;
+        Ok((sub, user.clone(), scopes, consented))
     });
-    let (sub, user, scopes) = verifying.await?;
+    let (sub, user, scopes, consented) = verifying.await?;
+    if let Some(token) = &consented
+        && !delegated::take_disclosure(&context, token).await?
+    {
+        return Ok(Json(UserInfo { sub, name: None, email: None }));
+    }
     let profile = context.app.store.profile::<User>(&TenantId::instance(), &user).await?;
     let (name, email) = (
-        profile.name.filter(|_| scopes.contains("profile")),
-        profile.email.filter(|_| scopes.contains("email")),
+        profile.name.filter(|_| scopes.contains("profile") || scopes.contains("identity.name")),
+        profile.email.filter(|_| scopes.contains("email") || scopes.contains("identity.email")),
     );
     Ok(Json(UserInfo { sub, name, email }))
 }

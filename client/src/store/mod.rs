@@ -21,7 +21,13 @@ pub(crate) struct Store {
 impl Store {
     /// A home folder that already exists keeps its mode; the folders inside are always closed.
     pub fn open(home: &Path) -> Result<Self> {
-        for name in [ProviderRecord::FOLDER, HostRecord::FOLDER, AgentRecord::FOLDER, LOCKS] {
+        for name in [
+            ProviderRecord::FOLDER,
+            HostRecord::FOLDER,
+            AgentRecord::FOLDER,
+            crate::pact::HostKeyRecord::FOLDER,
+            LOCKS,
+        ] {
             let folder = home.join(name);
             DirBuilder::new().recursive(true).mode(0o700).create(&folder).map_err(at(&folder))?;
             fs::set_permissions(&folder, Permissions::from_mode(0o700)).map_err(at(&folder))?;

@@ -45,9 +45,13 @@ pub(super) async fn carry_out(
                 update(unit, agent, AgentCommand::FixPolicy(Box::new(policy))).await?;
             }
         }
-        Purpose::Consent => asks.retain(|ask| {
-            asker.usable_grant(&ask.capability, now).is_none_or(|(grant, _)| grant.approval_id.is_some())
-        }),
+        Purpose::Consent => {
+            for ask in std::mem::take(&mut asks) {
+                if !crate::pact::consent::has_standing_grant(unit, &asker, &ask.capability).await? {
+                    asks.push(ask);
+                }
+            }
+        }
         Purpose::Registration | Purpose::Reactivation | Purpose::Escalation => {}
     }
     let asker = chain(unit, agent).await?;

@@ -31,6 +31,12 @@ pub struct Petition {
     pub by_user: Option<UserId>,
     /// Where a code is to be mailed, or who alone can answer one.
     pub address: Option<Email>,
+    /// The act that the person is asked about, for them to read.
+    pub act: Option<Arc<procura_domain::Arguments>>,
+    /// How long they have to decide, if less than usual.
+    pub within: Option<procura_domain::Seconds>,
+    /// See [`procura_domain::ApprovalRequest::sign_outs`].
+    pub sign_outs: Option<u32>,
 }
 
 /// The agent after asking, and the approval that it waits for, if any.
@@ -67,6 +73,7 @@ impl Petition {
         Personal {
             binding_message: self.binding_message.clone(),
             email: self.address.clone(),
+            arguments: self.act.clone(),
             ..Personal::because(self.reason.as_deref())
         }
     }

@@ -41,6 +41,9 @@ pub async fn approve(
         return crate::team::proposals::carry_out(unit, rules, caller, proposal, verdict.reason.as_deref())
             .await;
     }
+    if crate::pact::consent::is_signed_out_of(unit, request).await? {
+        return Err(Refusal::ApprovalClosed.into());
+    }
     let asker = chain(unit, &request.agent_id).await?;
     let asks = verdict.select(request, &asker)?;
 

@@ -13,7 +13,7 @@ use crate::new_id;
 
 pub(super) const MAX_OPEN_APPROVALS_OF_A_HOST: u32 = 100;
 
-/// Asks an active agent's user about one act. Approving it grants the asks, except where policy already has.
+/// Asks an active agent's user about one act. Approving it grants the asks, except those that it holds for good.
 pub async fn ask_consent(unit: &Unit, asker: &Chain, petition: &Petition) -> Result<Arc<Approval>> {
     petition.validate(&asker.tenant)?;
     standing(unit, asker).await?.require_active()?;
@@ -67,7 +67,8 @@ pub(super) async fn open_approval(
         user_id,
         code_digest: UserCode::of(key, &id).digest(key),
         at: unit.now(),
-        expires_at: asker.lifetimes().approval_seconds.after(unit.now()),
+        expires_at: petition.within.unwrap_or(asker.lifetimes().approval_seconds).after(unit.now()),
+        sign_outs: petition.sign_outs,
     };
     unit.execute_with::<Approval>(&id, ApprovalCommand::Request(Box::new(request)), petition.personal()).await
 }

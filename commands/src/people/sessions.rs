@@ -82,3 +82,9 @@ pub async fn end(unit: &Unit, user: &UserId, id: &CredentialId) -> Result<()> {
     }
     credentials::revoke(&unit, id, Cause::Requested).await.map(drop)
 }
+
+/// Unlike a session that a new one replaces, this also ends the backchannel requests that wait for the user.
+pub async fn sign_out(unit: &Unit, user: &UserId, id: &CredentialId) -> Result<()> {
+    end(unit, user, id).await?;
+    unit.instance().execute::<User>(user, procura_domain::UserCommand::SignOut).await.map(drop)
+}

@@ -5,8 +5,8 @@ pub mod tickets;
 use std::sync::Arc;
 
 use procura_domain::{
-    AccessToken, Chain, CredentialId, Entity, HeldCredential, Metering, Personal, Restrictions, Scopes,
-    Seconds, Standing, TokenRevocation, TokenRevocationEvent,
+    AccessToken, Chain, CredentialId, Entity, HeldCredential, Host, HostStatus, Metering, Personal,
+    Restrictions, Scopes, Seconds, Standing, TokenRevocation, TokenRevocationEvent,
 };
 use procura_store::{Result, Unit};
 
@@ -52,6 +52,9 @@ pub async fn held(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<Hel
     }
     for actor in actors {
         has_ended |= agents::chain(unit, actor).await?.standing(Some(now), now).require_active().is_err();
+    }
+    if let Some(consented) = &token.restrictions.consented {
+        has_ended |= unit.state::<Host>(&consented.client_id).await?.status != HostStatus::Active;
     }
     Ok(token.held(chain, has_ended))
 }

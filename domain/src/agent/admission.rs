@@ -125,7 +125,12 @@ impl Chain {
     fn was_given(&self, scope: &Name) -> bool {
         let role = self.agent.role.as_ref().and_then(|role| self.tenant.agent_roles.get(role));
         let is_admins_service = self.host.is_vetted && self.agent.mode() == Mode::Autonomous;
-        role.is_some_and(|role| role.scopes.contains(scope))
+        // By itself it shows a client only the tokens that are its own or are addressed to it.
+        let is_own_introspection = scope.as_str() == crate::INTROSPECT_SCOPE
+            && self.agent.mode() == Mode::Autonomous
+            && self.host.client().is_some();
+        is_own_introspection
+            || role.is_some_and(|role| role.scopes.contains(scope))
             || self.agent.admission.as_ref().is_some_and(|admission| admission.scopes.contains(scope))
             || (is_admins_service && self.host.client().is_some_and(|client| client.scopes.contains(scope)))
     }

@@ -84,8 +84,13 @@ impl fmt::Display for Scopes {
 impl Tenant {
     /// None for a scope that is not known here.
     pub fn describe_scope(&self, scope: &Name) -> Option<&str> {
-        let of_identity =
-            || IDENTITY_SCOPES.iter().find(|(name, _)| *name == scope.as_str()).map(|known| known.1);
+        let of_identity = || {
+            IDENTITY_SCOPES
+                .iter()
+                .chain(&crate::PACT_SCOPES)
+                .find(|(name, _)| *name == scope.as_str())
+                .map(|known| known.1)
+        };
         let of_capability = || Some(self.capabilities.get(&scope.into())?.description.as_str());
         self.scopes
             .get(scope)

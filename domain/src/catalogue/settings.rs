@@ -14,6 +14,7 @@ words! {
         OAuth = "oauth",
         Paperclip = "paperclip",
         Osaurus = "osaurus",
+        Pact = "pact",
     }
 }
 

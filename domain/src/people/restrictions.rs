@@ -31,6 +31,8 @@ pub struct Restrictions {
     /// Every use of it is recorded under this task.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub task: Option<TaskId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub consented: Option<Box<crate::Consented>>,
 }
 
 impl Restrictions {

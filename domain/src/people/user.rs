@@ -27,6 +27,8 @@ pub struct User {
     /// At most one from each issuer.
     #[serde(default)]
     pub identities: BTreeMap<IdentityId, LinkedIdentity>,
+    #[serde(default)]
+    pub sign_outs: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -40,6 +42,7 @@ pub enum UserCommand {
     SetInstanceAdmin(bool),
     SetAddressProved(bool),
     SetPassword,
+    SignOut,
     AddPasskey { id: PasskeyId, at: DateTime },
     RemovePasskey(PasskeyId),
     LinkIdentity { id: IdentityId, issuer: String, at: DateTime },
@@ -57,6 +60,7 @@ events! {
         "user.password_set" => PasswordSet,
         "user.address_claimed" => AddressClaimed,
         "user.address_proved" => AddressProved,
+        "user.signed_out" => SignedOut,
         "user.disabled" => Disabled,
         "user.enabled" => Enabled,
         "user.erased" => Erased,
@@ -135,6 +139,7 @@ impl User {
             Do::SetPassword => vec![Event::PasswordSet],
             Do::SetAddressProved(true) => only_if(self.has_unproved_address, Event::AddressProved),
             Do::SetAddressProved(false) => only_if(!self.has_unproved_address, Event::AddressClaimed),
+            Do::SignOut => vec![Event::SignedOut],
             Do::AddPasskey { id, at } => {
                 Refusal::unless(!self.passkeys.contains_key(&id), "this passkey has already been added")?;
                 Refusal::unless(self.passkeys.len() < MAX_PASSKEYS, "an account has at most 20 passkeys")?;
@@ -171,6 +176,7 @@ impl User {
             UserEvent::AddressClaimed => self.has_unproved_address = true,
             UserEvent::AddressProved => self.has_unproved_address = false,
             UserEvent::Disabled => (self.is_disabled, self.disablements) = (true, self.disablements + 1),
+            UserEvent::SignedOut => self.sign_outs += 1,
             UserEvent::Enabled => self.is_disabled = false,
             UserEvent::Erased => {
                 (self.is_erased, self.has_password) = (true, false);

@@ -36,7 +36,7 @@ pub(super) fn same(left: &Value, right: &Value) -> bool {
 }
 
 /// One text for all the ways of writing a value.
-fn spelling(value: &Value) -> String {
+pub(crate) fn spelling(value: &Value) -> String {
     match value {
         Value::Number(number) => {
             Decimal::of(value).map_or_else(|| number.to_string(), |exact| exact.normalised())

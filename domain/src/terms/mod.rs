@@ -10,6 +10,7 @@ mod rule;
 pub use constraints::*;
 pub use decimal::*;
 pub use limits::*;
+pub(crate) use listed::spelling;
 pub use path::*;
 pub use rule::*;
 

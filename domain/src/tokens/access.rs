@@ -32,11 +32,15 @@ pub struct AccessToken {
 impl AccessToken {
     /// The token as the decision sees any credential.
     pub fn held(&self, chain: &Chain, is_revoked: bool) -> HeldCredential {
+        let acts = self.restrictions.consented.as_ref().and_then(|consented| consented.acts.as_ref());
         let issue = Issue {
             id: self.id.clone(),
             kind: CredentialKind::AccessToken,
             holder: Some((&self.agent_id).into()),
-            capabilities: Some(chain.tenant.capabilities_in(&self.scopes)),
+            capabilities: Some(match acts {
+                Some(acts) => acts.iter().map(|act| act.capability.clone()).collect(),
+                None => chain.tenant.capabilities_in(&self.scopes),
+            }),
             at: self.at,
             expires_at: Some(self.expires_at),
             ..Issue::default()

@@ -31,8 +31,15 @@ pub(super) struct Charging<'a> {
 
 impl Charging<'_> {
     pub fn cost(&self, meters: Meters<'_>) -> Result<Cost, Denial> {
-        let own = self.grant.terms.limits.intersect(&self.capability.limits);
-        let shared = self.chain.pooled_limits(&self.call.capability);
+        let (own, shared) = match self.call.consented() {
+            // It was counted when policy consented to it.
+            Some(consented) if consented.approved_as.is_none() => (Limits::default(), None),
+            _ if self.call.overrules_policy() => (self.capability.limits.clone(), None),
+            _ => (
+                self.grant.terms.limits.intersect(&self.capability.limits),
+                self.chain.pooled_limits(&self.call.capability),
+            ),
+        };
         Ok(Cost {
             charge: self.charge(&own, meters.own)?,
             pooled: shared.map(|limits| self.charge(limits, meters.pool)).transpose()?.flatten(),
@@ -55,7 +62,8 @@ impl Charging<'_> {
         let of_credential =
             self.call.credential.iter().flat_map(|held| &held.credential.restrictions.allowances);
         let mut draws: Vec<Draw> = Vec::new();
-        for allowance in self.chain.allowances().iter().chain(of_credential) {
+        let of_act = self.consented_act(meter);
+        for allowance in self.chain.allowances().iter().chain(of_credential).chain(&of_act) {
             let Some(amount) = self.taken_from(allowance)? else { continue };
             meter.counters.check_room(allowance, &amount, self.now)?;
             let draw = allowance.draw(amount, self.now);
@@ -65,6 +73,12 @@ impl Charging<'_> {
             }
         }
         Ok(draws)
+    }
+
+    /// The first of the acts that the call could be that is still to be done, or else one that has been.
+    fn consented_act(&self, meter: &Meter) -> Option<Allowance> {
+        let acts = self.call.consented()?.allowances_for(self.call)?;
+        acts.into_iter().min_by_key(|act| meter.counters.used(act, self.now))
     }
 
     fn taken_from(&self, allowance: &Allowance) -> Result<Option<Decimal>, Denial> {

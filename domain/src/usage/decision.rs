@@ -135,12 +135,24 @@ fn find_grant<'a>(
 fn check_constraints(chain: &Chain, call: &Call) -> Result<(), Denial> {
     let grant = chain.agent.grants.get(&call.capability).ok_or(Denial::NotGranted)?;
     let capability = chain.capability_of(grant).ok_or(Denial::CapabilityRemoved)?;
-    let of_host = chain.host.policies.get(&call.capability).filter(|_| grant.approval_id.is_none());
+    if call
+        .consented()
+        .and_then(|consented| consented.allowances_for(call))
+        .is_some_and(|acts| acts.is_empty())
+    {
+        return Err(Denial::OutsideCredential);
+    }
+    let of_grant = Some(&grant.terms.constraints).filter(|_| !call.overrules_policy());
+    let of_host = chain
+        .host
+        .policies
+        .get(&call.capability)
+        .filter(|_| grant.approval_id.is_none() && of_grant.is_some());
     let of_credential = call
         .credential
         .as_ref()
         .and_then(|held| held.credential.restrictions.constraints.get(&call.capability));
-    let layers = [&grant.terms.constraints, &capability.constraints].into_iter();
+    let layers = of_grant.into_iter().chain([&capability.constraints]);
     for constraints in layers
         .chain(of_host.map(|terms| &terms.constraints))
         .chain(of_credential)

@@ -26,7 +26,7 @@ async fn each_tenant_advertises_endpoints_that_exist_until_it_turns_the_protocol
         }
     }
     let agent = acme.autonomous(json!(["echo"])).await;
-    acme.patch("/settings", json!({ "disabled_protocols": ["agent_auth"] })).await.ok();
+    acme.patch("/settings", json!({ "disabled_protocols": ["agent_auth", "pact"] })).await.ok();
     public(&acme, "/.well-known/agent-configuration").await.refused(404, "not_found");
     acme.host().try_register(&Key::new(), json!({})).await.refused(404, "not_found");
     agent.echo().await.refused(401, "invalid_jwt");

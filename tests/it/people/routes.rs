@@ -54,6 +54,7 @@ fn only_these_routes_are_open_without_a_permission_or_a_credential() {
             .collect()
     };
     let public = [
+        "/.well-known/agent-card.json",
         "/.well-known/agent-configuration",
         "/.well-known/jwks.json",
         "/.well-known/oauth-authorization-server",
@@ -76,6 +77,8 @@ fn only_these_routes_are_open_without_a_permission_or_a_credential() {
         "/oauth/register",
         "/openapi.json",
         "/pair",
+        "/pact/capabilities",
+        "/pact/capabilities/{name}",
         "/readyz",
         "/v1/bootstrap",
         "/v1/recover",

@@ -99,6 +99,14 @@ struct Proof {
 }
 
 impl ApprovalPage {
+    fn is_described(&self, ask: &AskView) -> bool {
+        self.request.authorization_details.iter().any(|detail| detail.kind == ask.name.as_str())
+    }
+
+    fn is_registered(&self, detail: &crate::pact::intent::Detail) -> bool {
+        self.request.capabilities.iter().any(|ask| detail.kind == ask.name.as_str())
+    }
+
     fn was_approved(&self, ask: &AskView) -> bool {
         self.request.approved.contains(&ask.name)
     }

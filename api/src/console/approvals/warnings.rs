@@ -29,7 +29,10 @@ pub fn about(request: &ApprovalView, host: &Host, tenant: &Tenant) -> Vec<Warnin
     let brand = names().find_map(|name| lookalike::brand(name));
     let found = [
         match host.party {
-            None => ("First request from this app", (!host.is_vetted).then(|| first_time.to_owned())),
+            None => (
+                "First request from this app",
+                (!host.is_vetted && host.pact.is_none()).then(|| first_time.to_owned()),
+            ),
             Some(_) => {
                 ("No admin has registered this app", (!host.is_vetted).then(|| unregistered.to_owned()))
             }

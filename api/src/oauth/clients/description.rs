@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use procura_commands::people::Token;
 use procura_domain::{
-    Client, ClientAuthMethod, GrantType, Host, Personal, Scopes, SigningAlgorithm, Tenant, digest,
-    is_loopback, web_url,
+    Client, ClientAuthMethod, GrantType, Host, Personal, Scopes, SigningAlgorithm, SubjectType, Tenant,
+    digest, is_loopback, web_url,
 };
 use procura_outbound::KeySet;
 use serde::{Deserialize, Serialize};
@@ -39,6 +39,10 @@ pub struct Description {
     id_token_signed_response_alg: Option<SigningAlgorithm>,
     dpop_bound_access_tokens: Option<bool>,
     require_pushed_authorization_requests: Option<bool>,
+    subject_type: Option<SubjectType>,
+    /// `public` gives it agent sessions' real ids in place of pairwise ones.
+    agent_subject_type: Option<SubjectType>,
+    backchannel_token_delivery_mode: Option<String>,
 }
 
 /// What is not set is left out, because clients fail on a null.
@@ -68,6 +72,12 @@ pub struct Registered {
     id_token_signed_response_alg: SigningAlgorithm,
     dpop_bound_access_tokens: bool,
     require_pushed_authorization_requests: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    subject_type: Option<SubjectType>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    agent_subject_type: Option<SubjectType>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    backchannel_token_delivery_mode: Option<&'static str>,
 }
 
 impl Description {
@@ -110,6 +120,8 @@ impl Description {
             .retain(|grant| *grant != GrantType::ClientCredentials || auth_method != ClientAuthMethod::None);
         let can_start = grant_types.iter().any(|grant| *grant != GrantType::RefreshToken);
         require(can_start, "grant_types names no grant that this client could start with")?;
+        let polls = self.backchannel_token_delivery_mode.as_deref().is_none_or(|mode| mode == "poll");
+        require(polls, "backchannel_token_delivery_mode must be poll")?;
         let (jwks, jwks_uri) = self.keys(auth_method)?;
         let named = self.scope.iter().flat_map(|scope| scope.split_ascii_whitespace());
         Ok(Client {
@@ -125,6 +137,8 @@ impl Description {
             id_token_algorithm: self.id_token_signed_response_alg,
             requires_dpop: self.dpop_bound_access_tokens == Some(true),
             requires_par: self.require_pushed_authorization_requests == Some(true),
+            subject_type: self.subject_type,
+            agent_subject_type: self.agent_subject_type,
             ..Client::default()
         })
     }
@@ -186,6 +200,9 @@ impl Registered {
                 .into_iter()
                 .collect(),
             id_token_signed_response_alg: client.id_token_algorithm(),
+            subject_type: client.subject_type,
+            agent_subject_type: client.agent_subject_type,
+            backchannel_token_delivery_mode: client.grant_types.contains(&GrantType::Ciba).then_some("poll"),
             redirect_uris: client.redirect_uris,
             grant_types: client.grant_types,
             token_endpoint_auth_method: client.auth_method,

@@ -118,6 +118,12 @@ async fn update(
                 "token_endpoint_auth_method cannot change; register a new client".to_owned(),
             ));
         }
+        // Else a client could collect the identifiers of one site after another.
+        if new.site() != old.site() && (old.has_pairwise_sign_ins() || new.has_pairwise_sign_ins()) {
+            return Err(invalid(
+                "redirect_uris cannot move to another site; register a new client".to_owned(),
+            ));
+        }
         // Each change is an event, which must not be cheaper to cause than a registration.
         context.app.limiters.admit_new_host(context.ip, unit.now())?;
         let client =

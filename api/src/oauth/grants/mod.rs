@@ -1,10 +1,12 @@
 //! The token endpoint: one file for each grant, and what they share.
 
 mod authorization_code;
+mod ciba;
 mod client_credentials;
 pub mod device_code;
 pub mod polling;
 mod refresh_token;
+mod token_exchange;
 
 use std::sync::Arc;
 
@@ -24,7 +26,10 @@ use crate::web::{ApiError, Json, Reply};
 pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
     let mut grants = Vec::new();
     if tenant.settings.offers(AgentProtocol::OAuth) {
-        grants.extend(GrantType::ALL.iter().map(|grant| grant.as_str()));
+        let is_on = |grant: &&GrantType| {
+            tenant.offers_pact() || !matches!(grant, GrantType::Ciba | GrantType::TokenExchange)
+        };
+        grants.extend(GrantType::ALL.iter().filter(is_on).map(|grant| grant.as_str()));
     }
     grants.extend(tenant.settings.offers(AgentProtocol::Aid).then_some(aid::grant::NAME));
     grants
@@ -40,6 +45,8 @@ pub async fn token(request: TokenRequest) -> Reply<Response> {
         GrantType::ClientCredentials => client_credentials::grant(&request).await,
         GrantType::DeviceCode => device_code::grant(&request).await,
         GrantType::RefreshToken => refresh_token::grant(&request).await,
+        GrantType::Ciba => return Ok(Json(ciba::grant(&request).await?).into_response()),
+        GrantType::TokenExchange => return Ok(Json(token_exchange::grant(&request).await?).into_response()),
     };
     Ok(Json(reply?).into_response())
 }
