@@ -13,6 +13,7 @@ mod mcp;
 mod oauth;
 mod osaurus;
 mod pact;
+mod paperclip;
 mod passkeys;
 mod providers;
 mod tasks;
@@ -36,6 +37,7 @@ fn routes() -> web::Routes {
     hand_off::routes(&mut routes);
     tasks::routes(&mut routes);
     mcp::routes(&mut routes);
+    paperclip::routes(&mut routes);
     management::routes(&mut routes);
     console::routes(&mut routes);
     routes

@@ -34,8 +34,11 @@ pub struct Rules {
     pub matrix: Matrix,
 }
 
+/// Its bytes are those of a version 4 UUID, for protocols that show them as one.
 pub fn new_id<Id: From<[u8; 16]>>() -> Id {
-    rand::random::<[u8; 16]>().into()
+    const FIXED: u128 = (0xf << 76) | (0b11 << 62);
+    const VERSION_4: u128 = (4 << 76) | (0b10 << 62);
+    ((rand::random::<u128>() & !FIXED) | VERSION_4).to_be_bytes().into()
 }
 
 pub async fn require<A: Entity>(unit: &Unit, id: &A::Id, thing: Thing) -> Result<Arc<A>> {

@@ -17,6 +17,7 @@ mod oauth;
 mod oauth_clients;
 mod osaurus;
 mod pact;
+mod paperclip;
 mod people;
 mod proof;
 mod replay;

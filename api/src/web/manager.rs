@@ -4,7 +4,8 @@ use std::ops::Deref;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
-use axum::http::{HeaderMap, header};
+use axum::http::{HeaderMap, Uri, header};
+use futures_util::future::BoxFuture;
 use procura_commands::catalogue;
 use procura_commands::people::{Caller, Presented, Token};
 use procura_domain::{Permission, Reach, Refusal, TenantId};
@@ -15,6 +16,9 @@ use super::{Access, ApiError, Context, Reply, only_header};
 use crate::App;
 
 const SESSION_COOKIE: &str = "procura_session";
+
+/// Finds the tenant of a route whose path does not give its slug. The route's access is then checked there.
+pub type Locator = fn(Context, Presented, Uri) -> BoxFuture<'static, Reply<TenantId>>;
 
 /// Its commands commit only while the caller's credential, account and membership are as they were read.
 #[derive(Clone)]
@@ -49,6 +53,9 @@ impl Manager {
             context.tenant = TenantId::instance();
         }
         let presented = presented(parts, app)?;
+        if let Some(locate) = parts.extensions.get::<Locator>().copied() {
+            context.tenant = locate(context.clone(), presented.clone(), parts.uri.clone()).await?;
+        }
         Self::identify(context, presented, access).await
     }
 

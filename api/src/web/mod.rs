@@ -23,7 +23,7 @@ pub use error::{ApiError, Reply, found};
 pub use front_door::{Arrival, Metrics};
 pub use input::{Body, ListQuery, Order, Query, only_header, read_body, read_body_up_to};
 pub use limits::{Limiters, RateLimits};
-pub use manager::{Manager, cookie_named, session_cookie};
+pub use manager::{Locator, Manager, cookie_named, session_cookie};
 pub use routes::{Access, Declared, Routes};
 pub use server::serve;
 pub use strict_json::parse_json;

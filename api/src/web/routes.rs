@@ -11,7 +11,7 @@ use procura_domain::{Permission, Protocol, Reach};
 
 use super::front_door::front_door;
 use super::openapi::Description;
-use super::{ApiError, Arrival, Manager, challenge};
+use super::{ApiError, Arrival, Locator, Manager, challenge};
 use crate::{App, console};
 
 pub(super) const TENANT_PREFIX: &str = "/t/{tenant}";
@@ -59,6 +59,7 @@ pub(super) struct Entry {
     pub description: Description,
     protocol: Protocol,
     shape: Option<Shape>,
+    locator: Option<Locator>,
     handler: MethodRouter<App>,
 }
 
@@ -102,6 +103,15 @@ impl Routes {
         self.entries.iter_mut().skip(start).for_each(|entry| entry.shape = entry.shape.or(Some(shape)));
     }
 
+    /// The routes that `add` adds get their tenant from `locator`.
+    pub fn located(&mut self, locator: Locator, add: impl FnOnce(&mut Self)) {
+        let start = self.entries.len();
+        add(self);
+        for entry in self.entries.iter_mut().skip(start) {
+            entry.locator = Some(locator);
+        }
+    }
+
     /// Adds routes at the base, for the default tenant, and again under `/t/{tenant}`.
     pub fn under_each_issuer(&mut self, protocol: Protocol, add: impl Fn(&mut Self)) {
         self.speaking(protocol, &add);
@@ -119,10 +129,13 @@ impl Routes {
 
     pub(super) fn into_router(self, app: &App) -> Router {
         let mut router = Router::new();
-        for Entry { declared, protocol, shape, handler, .. } in self.entries {
+        for Entry { declared, protocol, shape, locator, handler, .. } in self.entries {
             let gate = from_fn_with_state((app.clone(), declared.access, protocol, shape), gate);
             let mut gated =
                 if declared.method.is_some() { handler.route_layer(gate) } else { handler.layer(gate) };
+            if let Some(locator) = locator {
+                gated = gated.route_layer(axum::Extension(locator));
+            }
             if protocol == Protocol::Console {
                 gated = gated.route_layer(from_fn_with_state((app.clone(), declared.access), console::frame));
             }
@@ -148,7 +161,7 @@ impl Routes {
         );
         &mut self
             .entries
-            .push_mut(Entry { declared, description: Description::default(), protocol, shape: None, handler })
+            .push_mut(Entry { declared, description: Description::default(), protocol, shape: None, locator: None, handler })
             .description
     }
 }

@@ -54,6 +54,24 @@ impl Reads {
         Ok(page.with(events))
     }
 
+    /// Events of any of these types, newest first and without their personal parts.
+    pub async fn latest_of_types(
+        &self,
+        types: &[&str],
+        filter: &AuditFilter,
+        paging: Paging,
+    ) -> Result<Page<Recorded>> {
+        let (paging, mut positions) = (Paging { newest_first: true, ..paging }, Vec::new());
+        for event_type in types {
+            let filter = AuditFilter { event_type: Some((*event_type).to_owned()), ..filter.clone() };
+            positions.extend(self.positions(&filter, paging).await?);
+        }
+        positions.sort_unstable_by(|one, other| other.cmp(one));
+        let page = paging.page(positions, |position| *position);
+        let events = self.store.events_at(&self.tenant, &page.items, PersonalParts::LeftOut).await?;
+        Ok(page.with(events.into_iter().rev().collect()))
+    }
+
     pub async fn audit_count(&self, filter: &AuditFilter) -> Result<usize> {
         let (mut count, mut paging) = (0, Paging::first(100_000));
         loop {
