@@ -39,7 +39,12 @@ pub struct Action {
 }
 
 /// `approval` is the event's own, where it is an approval's.
-pub fn of(recorded: &Recorded, event: AnyEvent, metadata: &Metadata, approval: Option<&Approval>) -> Option<Action> {
+pub fn of(
+    recorded: &Recorded,
+    event: AnyEvent,
+    metadata: &Metadata,
+    approval: Option<&Approval>,
+) -> Option<Action> {
     let (own_name, own_id) = (recorded.event_type.as_str(), Wire(&recorded.aggregate_id).to_string());
     let (company, agent) = (company_id(&recorded.tenant).to_string(), metadata.agent_id.as_ref().map(Wire));
     let (entity_type, entity_id, (name, details)) = match event {
@@ -50,14 +55,22 @@ pub fn of(recorded: &Recorded, event: AnyEvent, metadata: &Metadata, approval: O
         AnyEvent::Invite(_) => ("invite", own_id, (own_name, Value::Null)),
         AnyEvent::Approval(event) => match ApprovalType::of(matter_of(approval?)?) {
             Some(kind) => ("approval", own_id, (of_approval(&event)?, json!({ "type": kind }))),
-            None => ("join_request", own_id, (of_join(&event), json!({ "requestType": RequestType::of(approval?) }))),
+            None => (
+                "join_request",
+                own_id,
+                (of_join(&event), json!({ "requestType": RequestType::of(approval?) })),
+            ),
         },
-        AnyEvent::Membership(event) => {
-            ("company_membership", member_id(&recorded.aggregate_id.parse::<PrincipalId>().ok()?), of_member(event))
-        }
-        AnyEvent::Seat(_) => {
-            ("agent", own_id, (if recorded.sequence == 1 { "agent.created" } else { "agent.updated" }, Value::Null))
-        }
+        AnyEvent::Membership(event) => (
+            "company_membership",
+            member_id(&recorded.aggregate_id.parse::<PrincipalId>().ok()?),
+            of_member(event),
+        ),
+        AnyEvent::Seat(_) => (
+            "agent",
+            own_id,
+            (if recorded.sequence == 1 { "agent.created" } else { "agent.updated" }, Value::Null),
+        ),
         AnyEvent::Agent(event) => ("agent", own_id, of_agent(event)?),
         AnyEvent::Credential(event) => {
             let is_new = matches!(event, CredentialEvent::Issued { .. });
@@ -87,7 +100,9 @@ pub fn of(recorded: &Recorded, event: AnyEvent, metadata: &Metadata, approval: O
 fn of_company(event: TenantEvent) -> Option<&'static str> {
     match event {
         TenantEvent::Created { .. } => Some("company.created"),
-        TenantEvent::SectionConfigured { section: Section::Team(team), .. } if team.archived => Some("company.archived"),
+        TenantEvent::SectionConfigured { section: Section::Team(team), .. } if team.archived => {
+            Some("company.archived")
+        }
         TenantEvent::SectionConfigured { section: Section::Team(_), .. } | TenantEvent::Configured { .. } => {
             Some("company.updated")
         }
@@ -126,7 +141,9 @@ fn of_member(event: MembershipEvent) -> (&'static str, Value) {
 
 fn of_agent(event: AgentEvent) -> Option<(&'static str, Value)> {
     match event {
-        AgentEvent::Suspended { cause } => Some(("agent.paused", json!({ "reason": pause_reason(Some(cause)) }))),
+        AgentEvent::Suspended { cause } => {
+            Some(("agent.paused", json!({ "reason": pause_reason(Some(cause)) })))
+        }
         AgentEvent::Resumed => Some(("agent.resumed", Value::Null)),
         AgentEvent::Revoked { .. } => Some(("agent.terminated", Value::Null)),
         _ => None,
@@ -138,9 +155,15 @@ fn of_budget<'a>(event: BudgetEvent, own_name: &'a str, when_set: &'a str) -> Op
         (own_name, json!({ "spentMonthlyCents": spent, "budgetMonthlyCents": budget, "priority": priority }))
     };
     match event {
-        BudgetEvent::Set { monthly_cents, .. } => Some((when_set, json!({ "budgetMonthlyCents": monthly_cents }))),
-        BudgetEvent::Alerted { spent_cents, monthly_cents } => Some(crossed(spent_cents, monthly_cents, "medium")),
-        BudgetEvent::Spent { spent_cents, monthly_cents } => Some(crossed(spent_cents, monthly_cents, "high")),
+        BudgetEvent::Set { monthly_cents, .. } => {
+            Some((when_set, json!({ "budgetMonthlyCents": monthly_cents })))
+        }
+        BudgetEvent::Alerted { spent_cents, monthly_cents } => {
+            Some(crossed(spent_cents, monthly_cents, "medium"))
+        }
+        BudgetEvent::Spent { spent_cents, monthly_cents } => {
+            Some(crossed(spent_cents, monthly_cents, "high"))
+        }
         _ => None,
     }
 }
@@ -154,7 +177,9 @@ fn of_issue(event: TaskEvent) -> (&'static str, Value) {
             let user = assignee.as_ref().and_then(PrincipalId::user);
             ("issue.updated", json!({ "assigneeAgentId": agent, "assigneeUserId": user }))
         }
-        TaskEvent::Moved { from, to, .. } => ("issue.updated", json!({ "status": to, "previousStatus": from })),
+        TaskEvent::Moved { from, to, .. } => {
+            ("issue.updated", json!({ "status": to, "previousStatus": from }))
+        }
         TaskEvent::CheckedOut { agent_id, run, .. } => {
             ("issue.checked_out", json!({ "agentId": Wire(agent_id), "runId": run }))
         }

@@ -96,7 +96,8 @@ async fn entries(reads: &Reads, events: &[Recorded]) -> Reply<Vec<Entry>> {
         let Some(action) = actions::of(recorded, event, &metadata, approval) else { continue };
         let acting_agent = metadata.actor_id.parse::<AgentId>().ok().map(Wire);
         entries.push(Entry {
-            id: uuid::Builder::from_random_bytes(derived_id("activity", &recorded.position.to_string())).into_uuid(),
+            id: uuid::Builder::from_random_bytes(derived_id("activity", &recorded.position.to_string()))
+                .into_uuid(),
             company_id: company_id(&recorded.tenant),
             actor_type: match metadata.actor_type {
                 ActorKind::User => "user",

@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use procura_commands::people::{accounts, members};
 use procura_commands::require;
 use procura_domain::{
-    AgentProtocol, CredentialId, Membership, Permission, PrincipalId, Reach, Refusal, Role, Tenant, TenantId, Thing,
-    User, UserId,
+    AgentProtocol, CredentialId, Membership, Permission, PrincipalId, Reach, Refusal, Role, Tenant, TenantId,
+    Thing, User, UserId,
 };
 use procura_projections::Row;
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,8 @@ use crate::web::{Body, Json, Manager, Reply, Routes};
 const MAX_COMPANIES: usize = 200;
 
 pub fn routes(routes: &mut Routes) {
-    let (manage, user) = (All(Permission::UserManage), |rest: &str| format!("/api/admin/users/{{id}}/{rest}"));
+    let (manage, user) =
+        (All(Permission::UserManage), |rest: &str| format!("/api/admin/users/{{id}}/{rest}"));
     routes.get("/api/cli-auth/me", SignedIn, me);
     routes.post(&user("promote-instance-admin"), manage, promote);
     routes.post(&user("demote-instance-admin"), manage, demote);
@@ -67,7 +68,11 @@ async fn me(manager: Manager) -> Reply<Json<Me>> {
         (Some(_), Some(_)) => ("session", None),
         (Some(key), None) => ("board_key", Some(Wire(key.issue.id.clone()))),
     };
-    Ok(Json(Me { account: account(&manager, &authority.principal, authority.is_instance_admin).await?, source, key_id }))
+    Ok(Json(Me {
+        account: account(&manager, &authority.principal, authority.is_instance_admin).await?,
+        source,
+        key_id,
+    }))
 }
 
 async fn promote(manager: Manager) -> Reply<Created<Account>> {
@@ -81,7 +86,8 @@ async fn demote(manager: Manager) -> Reply<Json<Account>> {
 async fn set_instance_admin(manager: Manager, is_admin: bool) -> Reply<Json<Account>> {
     manager.require_deliberate().await?;
     let id = manager.parameter("id", Thing::User)?;
-    let user = manager.run(async |unit| Ok(accounts::set_instance_admin(&unit, &id, is_admin).await?)).await?;
+    let user =
+        manager.run(async |unit| Ok(accounts::set_instance_admin(&unit, &id, is_admin).await?)).await?;
     account(&manager, &(&id).into(), user.is_instance_admin).await.map(Json)
 }
 
@@ -112,7 +118,9 @@ async fn set_company_access(manager: Manager, Body(body): Body<CompanyAccess>) -
         for admin in &changing {
             let unit = unit.within(&admin.tenant);
             match (wanted.contains(&admin.tenant), unit.find::<Membership>(&user).await?.is_some()) {
-                (true, false) => drop(members::set_role(&unit, rules, &admin.caller, &user, Role::Member).await?),
+                (true, false) => {
+                    drop(members::set_role(&unit, rules, &admin.caller, &user, Role::Member).await?)
+                }
                 (false, true) => members::remove(&unit, rules, &admin.caller, &user).await?,
                 _ => {}
             }

@@ -1,8 +1,8 @@
 //! An agent of any protocol, as Paperclip shows one.
 
 use procura_domain::{
-    Agent, AgentId, AgentProtocol, AgentStatus, Authority, Budget, DateTime, Membership, Notes, Permission, Reach,
-    Seat, Standing, Suspension, Thing,
+    Agent, AgentId, AgentProtocol, AgentStatus, Authority, Budget, DateTime, Membership, Notes, Permission,
+    Reach, Seat, Standing, Suspension, Thing,
 };
 use procura_projections::{AgentAt, Filter, Reads, Row};
 use serde::Serialize;
@@ -114,22 +114,28 @@ fn is_shown(agent: &Agent) -> bool {
 
 pub async fn views(member: &Member, reads: &Reads, rows: &[Row<Agent>]) -> Reply<Vec<AgentView>> {
     let ids: Vec<_> = rows.iter().map(|row| row.state.id().to_string()).collect();
-    let paused: Vec<_> = rows.iter().filter_map(|row| row.state.suspension.map(|_| row.state.id().to_string())).collect();
+    let paused: Vec<_> =
+        rows.iter().filter_map(|row| row.state.suspension.map(|_| row.state.id().to_string())).collect();
     let paused_at = records::times::<Agent>(member, paused, &["agent.suspended"]).await?;
     let found = reads.agents_by_id(ids.iter().cloned().collect(), reads.now()).await?;
-    let (seats, budgets) = (records::states::<Seat>(reads, &ids).await?, records::states::<Budget>(reads, &ids).await?);
+    let (seats, budgets) =
+        (records::states::<Seat>(reads, &ids).await?, records::states::<Budget>(reads, &ids).await?);
     let memberships = records::states::<Membership>(reads, &ids).await?;
-    let (texts, own_names) = (records::texts::<Seat>(member, &ids).await?, member.profiles::<Agent>(ids).await?);
+    let (texts, own_names) =
+        (records::texts::<Seat>(member, &ids).await?, member.profiles::<Agent>(ids).await?);
     let view = |row: &Row<Agent>| {
         let (id, now) = (row.state.id(), member.now());
         let (found, seat, said) = (found.get(id)?, seats.get(id.as_str()), texts.of(id));
         let (status, notes) = (Status::of(found), &said.notes);
         let membership = memberships.get(id.as_str()).cloned().unwrap_or_default();
         let authority = Authority::new(id.into(), false, &membership, None, &member.app.rules().matrix, now);
-        let sees_config = member.agent().is_none_or(|caller| caller == *id) || member.holds(Permission::AgentConfigure);
+        let sees_config =
+            member.agent().is_none_or(|caller| caller == *id) || member.holds(Permission::AgentConfigure);
         let config = |name| notes.get(name).filter(|_| sees_config).cloned().unwrap_or_else(|| json!({}));
-        let name = said.name.clone().or_else(|| own_names.of(id).name).unwrap_or_else(|| Wire(id).to_string());
-        let role = note(notes, Notes::ROLE).filter(|role| role != CEO).unwrap_or_else(|| "general".to_owned());
+        let name =
+            said.name.clone().or_else(|| own_names.of(id).name).unwrap_or_else(|| Wire(id).to_string());
+        let role =
+            note(notes, Notes::ROLE).filter(|role| role != CEO).unwrap_or_else(|| "general".to_owned());
         Some(AgentView {
             heading: Heading::of(id, row),
             url_key: url_key(&name),

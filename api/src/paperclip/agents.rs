@@ -38,8 +38,10 @@ pub async fn named(member: &Member) -> Reply<AgentId> {
     if let Ok(id) = member.id(Thing::Agent) {
         return Ok(id);
     }
-    let (wanted, mut found) =
-        (url_key(member.text("id").unwrap_or_default()), agent_view::staff(member, &member.reads().await?).await?);
+    let (wanted, mut found) = (
+        url_key(member.text("id").unwrap_or_default()),
+        agent_view::staff(member, &member.reads().await?).await?,
+    );
     found.retain(|agent| agent.url_key == wanted);
     match (found.pop(), found.is_empty()) {
         (Some(agent), true) => Ok(agent.heading.id.id()),
@@ -96,13 +98,17 @@ async fn set_permissions(member: Member, Body(given): Body<Abilities>) -> Reply<
     let (principal, rules) = (PrincipalId::from(&id), member.app.rules());
     let changes = [
         (Permission::AgentCreate, given.can_create_agents.map(|can| can.then_some(Effect::Allow))),
-        (Permission::TaskAssign, given.can_assign_tasks.map(|can| Some(if can { Effect::Allow } else { Effect::Deny }))),
+        (
+            Permission::TaskAssign,
+            given.can_assign_tasks.map(|can| Some(if can { Effect::Allow } else { Effect::Deny })),
+        ),
     ];
     let setting = member.run(async |unit| {
         for (permission, change) in changes {
             let Some(effect) = change else { continue };
             let exception = effect.map(|effect| Exception { effect, expires_at: None });
-            members::set_exception(&unit, rules, &member.caller, &principal, permission, exception.as_ref()).await?;
+            members::set_exception(&unit, rules, &member.caller, &principal, permission, exception.as_ref())
+                .await?;
         }
         Ok(())
     });

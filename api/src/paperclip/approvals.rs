@@ -6,8 +6,8 @@ use procura_commands::agents::{self, Presence, Verdict};
 use procura_commands::require;
 use procura_commands::team::proposals;
 use procura_domain::{
-    Agent, AgentId, Approval, ApprovalId, ApprovalStatus, DateTime, Matter, Notes, Permission, PrincipalId, ProjectId,
-    Refusal, Spender, Task, TaskId, Thing, UserId,
+    Agent, AgentId, Approval, ApprovalId, ApprovalStatus, DateTime, Matter, Notes, Permission, PrincipalId,
+    ProjectId, Refusal, Spender, Task, TaskId, Thing, UserId,
 };
 use procura_projections::{ProposalFilter, Reads};
 use procura_store::Unit;
@@ -138,9 +138,12 @@ pub fn matter_of(approval: &Approval) -> Option<&Matter> {
 /// Newest first.
 pub async fn listed(reads: &Reads, status: Option<Status>) -> Reply<Vec<Arc<Approval>>> {
     let pending = (status == Some(Status::Pending)).then_some(ApprovalStatus::Pending);
-    let rows = reads.proposals(ProposalFilter { status: pending, about_joining: Some(false) }, NEWEST).await?.items;
+    let rows =
+        reads.proposals(ProposalFilter { status: pending, about_joining: Some(false) }, NEWEST).await?.items;
     let all = rows.into_iter().map(|row| row.state);
-    Ok(all.filter(|approval| status.is_none_or(|wanted| wanted == Status::of(approval, reads.now().time))).collect())
+    Ok(all
+        .filter(|approval| status.is_none_or(|wanted| wanted == Status::of(approval, reads.now().time)))
+        .collect())
 }
 
 async fn list(member: Member, Query(query): Query<ApprovalQuery>) -> Reply<Json<Vec<ApprovalView>>> {
@@ -169,7 +172,9 @@ async fn create(member: Member, Body(body): Body<NewApproval>) -> Reply<Created<
         ApprovalType::RequestBoardApproval => Matter::Question,
     };
     let notes = notes.with(Notes::PAYLOAD, body.payload);
-    let proposing = member.run(async |unit| Ok(proposals::propose(&unit, &member.caller, matter.clone(), notes.clone()).await?));
+    let proposing = member.run(async |unit| {
+        Ok(proposals::propose(&unit, &member.caller, matter.clone(), notes.clone()).await?)
+    });
     view(&member, proposing.await?).await.map(created)
 }
 
@@ -198,7 +203,9 @@ async fn decide(member: &Member, outcome: Status, note: Option<String>) -> Reply
             (Status::Pending, Status::Approved) => {
                 agents::approve(&unit, member.app.rules(), caller, id, &verdict, &Presence::None).await?
             }
-            (Status::Pending, Status::Rejected) => agents::deny(&unit, caller, id, verdict.reason.as_deref(), false).await?,
+            (Status::Pending, Status::Rejected) => {
+                agents::deny(&unit, caller, id, verdict.reason.as_deref(), false).await?
+            }
             (Status::Pending, _) => proposals::withdraw(&unit, caller, id).await?,
             (status, _) if status == outcome => approval.clone(),
             _ => return Err(Refusal::unprocessable("only a pending approval can be decided").into()),
@@ -226,8 +233,10 @@ async fn require_links(unit: &Unit, asker: Option<&AgentId>, issues: &[Wire<Task
 }
 
 fn budget_override(payload: &Object, asker: Option<AgentId>) -> Reply<Matter> {
-    let given: Override = serde_path_to_error::deserialize(Value::Object(payload.clone()))
-        .map_err(|problem| ApiError::invalid(format!("the payload is not valid: {:.400}", problem.to_string())))?;
+    let given: Override =
+        serde_path_to_error::deserialize(Value::Object(payload.clone())).map_err(|problem| {
+            ApiError::invalid(format!("the payload is not valid: {:.400}", problem.to_string()))
+        })?;
     let spender = match (given.agent_id, given.project_id) {
         (Some(_), Some(_)) => return Err(ApiError::invalid("give agentId or projectId, not both")),
         (Some(Wire(agent)), None) => Spender::Agent(agent),
@@ -248,7 +257,8 @@ pub async fn views(member: &Member, approvals: &[Arc<Approval>]) -> Reply<Vec<Ap
     let view = |approval: &Arc<Approval>| {
         let proposal = approval.proposal.as_ref()?;
         let (said, by) = (texts.of(&proposal.id), proposal.by.as_ref());
-        let mut payload = said.notes.get(Notes::PAYLOAD).and_then(Value::as_object).cloned().unwrap_or_default();
+        let mut payload =
+            said.notes.get(Notes::PAYLOAD).and_then(Value::as_object).cloned().unwrap_or_default();
         if let Matter::Hire { agent_id } = &proposal.matter {
             payload.insert("agentId".to_owned(), json!(Wire(agent_id)));
         }

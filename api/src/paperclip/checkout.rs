@@ -45,18 +45,25 @@ struct Forcing {
     clear_assignee: bool,
 }
 
-async fn check_out(member: Member, headers: HeaderMap, Body(body): Body<CheckingOut>) -> Reply<Json<IssueView>> {
+async fn check_out(
+    member: Member,
+    headers: HeaderMap,
+    Body(body): Body<CheckingOut>,
+) -> Reply<Json<IssueView>> {
     let id = named(&member).await?;
-    let checkout = Checkout { agent_id: body.agent_id.id(), run: run_of(&headers)?, expected: body.expected_statuses };
+    let checkout =
+        Checkout { agent_id: body.agent_id.id(), run: run_of(&headers)?, expected: body.expected_statuses };
     if checkout.run.is_none() && member.agent().as_ref() == Some(&checkout.agent_id) {
         return Err(ApiError::from(Refusal::Unauthenticated).saying("name your run in X-Paperclip-Run-Id"));
     }
-    let checking_out = member.run_in_turn(async |unit| match tasks::check_out(&unit, &member.caller, &id, &checkout).await {
-        Err(conflict @ Error::Refused(Refusal::Conflict(_))) => {
-            let holding = Holding::of(&*unit.state::<Task>(&id).await?);
-            Err(ApiError::from(conflict).with(DETAILS, Lost { issue_id: Wire(id.clone()), holding }))
+    let checking_out = member.run_in_turn(async |unit| {
+        match tasks::check_out(&unit, &member.caller, &id, &checkout).await {
+            Err(conflict @ Error::Refused(Refusal::Conflict(_))) => {
+                let holding = Holding::of(&*unit.state::<Task>(&id).await?);
+                Err(ApiError::from(conflict).with(DETAILS, Lost { issue_id: Wire(id.clone()), holding }))
+            }
+            outcome => Ok(outcome?),
         }
-        outcome => Ok(outcome?),
     });
     checking_out.await?;
     issue_view::view(&member, &id).await.map(Json)
@@ -68,9 +75,14 @@ async fn release(member: Member, headers: HeaderMap) -> Reply<Json<IssueView>> {
     issue_view::view(&member, &id).await.map(Json)
 }
 
-async fn force_release(member: Member, Query(Forcing { clear_assignee }): Query<Forcing>) -> Reply<Json<IssueView>> {
+async fn force_release(
+    member: Member,
+    Query(Forcing { clear_assignee }): Query<Forcing>,
+) -> Reply<Json<IssueView>> {
     let id = named(&member).await?;
-    member.run(async |unit| Ok(tasks::force_release(&unit, &member.caller, &id, clear_assignee).await?)).await?;
+    member
+        .run(async |unit| Ok(tasks::force_release(&unit, &member.caller, &id, clear_assignee).await?))
+        .await?;
     issue_view::view(&member, &id).await.map(Json)
 }
 

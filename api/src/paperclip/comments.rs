@@ -40,7 +40,9 @@ struct NewComment {
 async fn list(member: Member) -> Reply<Json<Vec<CommentView>>> {
     let (issue, reads) = (named(&member).await?, member.reads().await?);
     records::row::<Task>(&reads, &issue, Thing::Task).await?;
-    Ok(Json(reads.comments(&issue).await?.into_iter().map(|comment| view(&member, &issue, comment)).collect()))
+    Ok(Json(
+        reads.comments(&issue).await?.into_iter().map(|comment| view(&member, &issue, comment)).collect(),
+    ))
 }
 
 async fn add(member: Member, Body(new): Body<NewComment>) -> Reply<Created<CommentView>> {

@@ -2,7 +2,8 @@ use procura_commands::catalogue;
 use procura_commands::people::members;
 use procura_commands::team::budgets;
 use procura_domain::{
-    AgentProtocol, Change, DateTime, Permission, Reach, Role, Section, Settings, Spender, Tenant, TenantId, Thing,
+    AgentProtocol, Change, DateTime, Permission, Reach, Role, Section, Settings, Spender, Tenant, TenantId,
+    Thing,
 };
 use procura_projections::{Reads, Row};
 use serde::de::IgnoredAny;
@@ -74,10 +75,16 @@ impl CompanyChange {
     fn to(&self, company: &Tenant) -> Change {
         let (mut settings, mut team) = (company.settings.clone(), company.sections.team.clone());
         settings.name = self.name.clone().unwrap_or(settings.name);
-        settings.description = self.description.0.clone().map_or(settings.description, Option::unwrap_or_default);
+        settings.description =
+            self.description.0.clone().map_or(settings.description, Option::unwrap_or_default);
         team.archived = self.status.map_or(team.archived, |status| status == Status::Archived);
-        team.hires_need_approval = self.require_board_approval_for_new_agents.unwrap_or(team.hires_need_approval);
-        Change { settings: Some(settings), sections: vec![Section::Team(Box::new(team))], ..Change::default() }
+        team.hires_need_approval =
+            self.require_board_approval_for_new_agents.unwrap_or(team.hires_need_approval);
+        Change {
+            settings: Some(settings),
+            sections: vec![Section::Team(Box::new(team))],
+            ..Change::default()
+        }
     }
 }
 
@@ -92,7 +99,9 @@ pub async fn readable(manager: &Manager, reads: &Reads) -> Reply<Vec<Row<Tenant>
     if manager.caller.authority.is_instance_admin {
         rows = reads.tenants(NEWEST).await?.items;
     } else {
-        for Row { tenant, .. } in reads.memberships_of(&manager.caller.authority.principal, NEWEST).await?.items {
+        for Row { tenant, .. } in
+            reads.memberships_of(&manager.caller.authority.principal, NEWEST).await?.items
+        {
             if manager.within(&tenant).await?.caller.authority.reach(Permission::TenantRead) == Reach::All {
                 rows.extend(reads.within(&tenant).row::<Tenant>(&tenant).await?);
             }
@@ -117,13 +126,18 @@ async fn create(manager: Manager, Body(body): Body<NewCompany>) -> Reply<Created
         require_board_approval_for_new_agents: body.require_board_approval_for_new_agents,
         ..CompanyChange::default()
     };
-    let settings = Settings { name: body.name, description: body.description.unwrap_or_default(), ..Settings::default() };
+    let settings = Settings {
+        name: body.name,
+        description: body.description.unwrap_or_default(),
+        ..Settings::default()
+    };
     let monthly_cents = body.budget_monthly_cents;
     let creating = manager.run(async |unit| {
         let unit = unit.within(&slug);
         let company = catalogue::create(&unit, settings.clone()).await?;
         catalogue::change(&unit, rest.to(&company)).await?;
-        members::set_role(&unit, manager.app.rules(), caller, &caller.authority.principal, Role::Owner).await?;
+        members::set_role(&unit, manager.app.rules(), caller, &caller.authority.principal, Role::Owner)
+            .await?;
         Ok(budgets::set(&unit, caller, &Spender::Company, monthly_cents).await?)
     });
     creating.await?;
@@ -140,7 +154,8 @@ async fn update(member: Member, Body(change): Body<CompanyChange>) -> Reply<Json
         if let Some(cents) = change.budget_monthly_cents {
             // An archived company's budget cannot change, so a restoration comes first and archiving last.
             let status = change.status.filter(|status| *status == Status::Active);
-            let restoring = CompanyChange { status, ..CompanyChange::default() }.to(&*catalogue::tenant(&unit).await?);
+            let restoring =
+                CompanyChange { status, ..CompanyChange::default() }.to(&*catalogue::tenant(&unit).await?);
             catalogue::change(&unit, restoring).await?;
             budgets::set(&unit, &member.caller, &Spender::Company, cents).await?;
         }

@@ -2,7 +2,8 @@
 
 use procura_commands::team::budgets;
 use procura_domain::{
-    Agent, AgentId, DateTime, Expense, ExpenseId, GoalId, Notes, Permission, Project, ProjectId, Refusal, TaskId,
+    Agent, AgentId, DateTime, Expense, ExpenseId, GoalId, Notes, Permission, Project, ProjectId, Refusal,
+    TaskId,
 };
 use procura_projections::{CostTotal, CostsBy, Reads};
 use serde::{Deserialize, Serialize};
@@ -135,7 +136,9 @@ async fn report(member: Member, Body(cost): Body<Cost>) -> Reply<Created<CostVie
     let (expense, notes) = cost.expense()?;
     let reported = match record(&member, &expense, &notes).await {
         // Another of its costs may have paused the caller meanwhile, and this one has been spent all the same.
-        Err(error) if error.code == "caller_changed" => record(&member.recheck().await?, &expense, &notes).await,
+        Err(error) if error.code == "caller_changed" => {
+            record(&member.recheck().await?, &expense, &notes).await
+        }
         outcome => outcome,
     };
     let Expense { id, project_id, occurred_at, .. } = reported?;
@@ -144,13 +147,15 @@ async fn report(member: Member, Body(cost): Body<Cost>) -> Reply<Created<CostVie
 }
 
 async fn record(manager: &Manager, expense: &Expense, notes: &Notes) -> Reply<Expense> {
-    let reporting = manager.run_in_turn(async |unit| Ok(budgets::report(&unit, &manager.caller, expense, notes).await?));
+    let reporting =
+        manager.run_in_turn(async |unit| Ok(budgets::report(&unit, &manager.caller, expense, notes).await?));
     reporting.await.map(std::sync::Arc::unwrap_or_clone)
 }
 
 async fn summary(member: Member, Query(period): Query<Period>) -> Reply<Json<Summary>> {
     let reads = member.reads().await?;
-    let (days, month) = (period.totals(&member, &reads, CostsBy::Day).await?, Spending::of_company(&reads).await?);
+    let (days, month) =
+        (period.totals(&member, &reads, CostsBy::Day).await?, Spending::of_company(&reads).await?);
     Ok(Json(Summary {
         company_id: company_id(&member.tenant),
         spend_cents: days.iter().fold(0, |sum, day| day.cents.saturating_add(sum)),
@@ -193,7 +198,13 @@ fn keys(totals: &[CostTotal]) -> Vec<String> {
 fn rollups(mut totals: Vec<CostTotal>, subject: impl Fn(String) -> Subject) -> Json<Vec<Rollup>> {
     totals.sort_by_key(|total| std::cmp::Reverse(total.cents));
     let rollup = |CostTotal { key, cents, input_tokens, cached_input_tokens, output_tokens }| {
-        Some(Rollup { of: subject(key?), cost_cents: cents, input_tokens, cached_input_tokens, output_tokens })
+        Some(Rollup {
+            of: subject(key?),
+            cost_cents: cents,
+            input_tokens,
+            cached_input_tokens,
+            output_tokens,
+        })
     };
     Json(totals.into_iter().filter_map(rollup).collect())
 }

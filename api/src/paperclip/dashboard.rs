@@ -56,13 +56,19 @@ struct Costs {
 async fn show(member: Member) -> Reply<Json<Dashboard>> {
     let reads = member.reads().await?;
     let (staff, counts) = (agent_view::staff(&member, &reads).await?, reads.task_counts().await?);
-    let (month, pending) =
-        (Spending::of_company(&reads).await?, approvals::listed(&reads, Some(approvals::Status::Pending)).await?);
+    let (month, pending) = (
+        Spending::of_company(&reads).await?,
+        approvals::listed(&reads, Some(approvals::Status::Pending)).await?,
+    );
     let agents = |status| staff.iter().filter(|agent| agent.status == status).count();
     let tasks = |status| counts.get(&status).copied().unwrap_or(0);
     Ok(Json(Dashboard {
         company_id: company_id(&member.tenant),
-        agents: AgentCounts { active: agents(Status::Idle), paused: agents(Status::Paused), ..AgentCounts::default() },
+        agents: AgentCounts {
+            active: agents(Status::Idle),
+            paused: agents(Status::Paused),
+            ..AgentCounts::default()
+        },
         tasks: TaskCounts {
             open: counts.iter().filter(|(status, _)| !status.is_final()).map(|(_, count)| count).sum(),
             in_progress: tasks(TaskStatus::InProgress),

@@ -1,6 +1,8 @@
 use procura_commands::team::plans;
 use procura_commands::{new_id, require};
-use procura_domain::{AgentId, Goal, GoalFacts, GoalId, GoalLevel, GoalStatus, Notes, Permission, Personal, Thing};
+use procura_domain::{
+    AgentId, Goal, GoalFacts, GoalId, GoalLevel, GoalStatus, Notes, Permission, Personal, Thing,
+};
 use procura_projections::{Filter, Row};
 use procura_store::Unit;
 use serde::{Deserialize, Serialize};
@@ -82,7 +84,13 @@ async fn delete(member: Member) -> Reply<Json<GoalView>> {
     Ok(Json(before))
 }
 
-async fn save(member: &Member, unit: &Unit, id: &GoalId, before: GoalFacts, fields: &GoalFields) -> Reply<()> {
+async fn save(
+    member: &Member,
+    unit: &Unit,
+    id: &GoalId,
+    before: GoalFacts,
+    fields: &GoalFields,
+) -> Reply<()> {
     let facts = GoalFacts {
         level: fields.level.unwrap_or(before.level),
         status: fields.status.unwrap_or(before.status),

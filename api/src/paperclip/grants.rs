@@ -87,7 +87,8 @@ pub fn views(powers: &Powers) -> Vec<Grant<ScopeView>> {
         subtree_root_agent_ids: listed(&scope.subtrees),
         exclude_agent_ids: listed(&scope.excluded),
     });
-    let plain = keys_where(|permission| powers.permissions.contains(&permission)).into_iter().map(|key| (key, None));
+    let plain =
+        keys_where(|permission| powers.permissions.contains(&permission)).into_iter().map(|key| (key, None));
     let all = plain.chain(scoped.map(|scope| (ASSIGN_SCOPE, Some(scope))));
     all.map(|(key, scope)| Grant { permission_key: key.to_owned(), scope }).collect()
 }
@@ -103,7 +104,10 @@ pub fn powers(grants: &[Grant<Object>]) -> Result<Powers, Refusal> {
             continue;
         }
         let known = KEYS.into_iter().find(|(key, _)| key == permission_key).ok_or_else(|| {
-            Refusal::invalid(format!("a permissionKey is one of {}, {ASSIGN_SCOPE}", keys_where(|_| true).join(", ")))
+            Refusal::invalid(format!(
+                "a permissionKey is one of {}, {ASSIGN_SCOPE}",
+                keys_where(|_| true).join(", ")
+            ))
         })?;
         Refusal::unless(scope.is_none(), format_args!("only {ASSIGN_SCOPE} takes a scope"))?;
         powers.permissions.insert(known.1);

@@ -69,8 +69,9 @@ impl AgentFields {
     }
 
     fn parse(draft: &Object) -> Reply<Self> {
-        serde_path_to_error::deserialize(serde_json::Value::Object(draft.clone()))
-            .map_err(|problem| ApiError::invalid(format!("the agent is not valid: {:.400}", problem.to_string())))
+        serde_path_to_error::deserialize(serde_json::Value::Object(draft.clone())).map_err(|problem| {
+            ApiError::invalid(format!("the agent is not valid: {:.400}", problem.to_string()))
+        })
     }
 
     fn recruit(&self) -> Result<Recruit, Refusal> {
@@ -94,13 +95,14 @@ async fn create(member: Member, Body(fields): Body<AgentFields>) -> Reply<Create
 }
 
 async fn hire(member: Member, Body(draft): Body<Object>) -> Reply<Created<Hire>> {
-    let (id, approval) = if member.holds(Permission::AgentCreate) && !member.company.sections.team.hires_need_approval {
-        (make(&member, &AgentFields::parse(&draft)?).await?, None)
-    } else {
-        let proposal = propose(&member, &draft, Notes::default()).await?;
-        let id = proposal.about().agent_id.ok_or(Refusal::NotFound(Thing::Agent))?;
-        (id, Some(approvals::view(&member, proposal).await?))
-    };
+    let (id, approval) =
+        if member.holds(Permission::AgentCreate) && !member.company.sections.team.hires_need_approval {
+            (make(&member, &AgentFields::parse(&draft)?).await?, None)
+        } else {
+            let proposal = propose(&member, &draft, Notes::default()).await?;
+            let id = proposal.about().agent_id.ok_or(Refusal::NotFound(Thing::Agent))?;
+            (id, Some(approvals::view(&member, proposal).await?))
+        };
     Ok(created(Hire { agent: agent_view::view(&member, &id).await?, approval }))
 }
 

@@ -45,7 +45,8 @@ async fn of_person(member: Member) -> Reply<Json<Inbox>> {
     }
     let mut pending = approvals::listed(&reads, Some(Status::Pending)).await?;
     pending.retain(|approval| matter_of(approval).is_some_and(|matter| member.holds(matter.permission())));
-    let (issues, approvals) = (own_issues(&member, &reads).await?, approvals::views(&member, &pending).await?);
+    let (issues, approvals) =
+        (own_issues(&member, &reads).await?, approvals::views(&member, &pending).await?);
     let alert = |request: JoinRequestView| {
         let path = format!("/api/companies/{}/join-requests/{}", company_id(&member.tenant), request.id);
         Alert { request, approve_path: format!("{path}/approve"), reject_path: format!("{path}/reject") }

@@ -110,7 +110,9 @@ impl Onboarding {
         let base = context.app.addresses().base();
         let accept_url = format!("{base}/api/invites/{}/accept", token.reveal());
         let mut instructions = match summary.terms.allowed_join_types {
-            Joiners::Human => format!("This invite is for a person, who can open {}\n", summary.links.invite_url),
+            Joiners::Human => {
+                format!("This invite is for a person, who can open {}\n", summary.links.invite_url)
+            }
             Joiners::Agent | Joiners::Both => format!(
                 include_str!("onboarding.txt"),
                 base = base,
@@ -119,7 +121,9 @@ impl Onboarding {
                 expires_at = summary.terms.expires_at.format("%Y-%m-%d %H:%M UTC"),
             ),
         };
-        instructions.extend(summary.invite_message.iter().map(|said| format!("\nFrom whoever invited you:\n\n{said}\n")));
+        instructions.extend(
+            summary.invite_message.iter().map(|said| format!("\nFrom whoever invited you:\n\n{said}\n")),
+        );
         Self { instructions, accept_url }
     }
 }
@@ -135,7 +139,11 @@ impl Accepting {
             .with_some(ADAPTER_CONFIG, self.agent_defaults_payload.clone());
         let fits = serde_json::to_vec(&notes).is_ok_and(|json| json.len() <= MAX_NOTES_BYTES);
         Refusal::unless(fits, "capabilities and agentDefaultsPayload are at most 32 KiB together")?;
-        Ok(JoiningAgent { name: name.to_owned(), is_gateway: self.adapter_type.as_deref() == Some(GATEWAY), notes })
+        Ok(JoiningAgent {
+            name: name.to_owned(),
+            is_gateway: self.adapter_type.as_deref() == Some(GATEWAY),
+            notes,
+        })
     }
 }
 
@@ -163,7 +171,8 @@ async fn accept(mut context: Context, request: Request) -> Reply<(StatusCode, Js
     let is_allowed = [joiner, Joiners::Both].contains(&invite.terms.allowed_join_types);
     Refusal::unless(is_allowed, format_args!("this invite does not allow the requestType {joiner}"))?;
     let (approval, secret) = if joiner == Joiners::Human {
-        let person = Manager::admit(&mut parts, &context.app, SignedIn).await?.within(&context.tenant).await?;
+        let person =
+            Manager::admit(&mut parts, &context.app, SignedIn).await?.within(&context.tenant).await?;
         let user = person.caller.person()?;
         (person.run(async |unit| Ok(joining::ask_as_person(&unit, &token, user).await?)).await?, None)
     } else {
@@ -196,7 +205,8 @@ async fn summary(context: &Context, token: &Token) -> Reply<Summary> {
     let reading = context.run(async |unit| {
         // The invite comes first, so that a made-up token cannot tell which tenants exist.
         let invite = invites::find(&unit, token).await?;
-        let request = match invite.acceptance.as_ref().and_then(|acceptance| acceptance.approval_id.as_ref()) {
+        let request = match invite.acceptance.as_ref().and_then(|acceptance| acceptance.approval_id.as_ref())
+        {
             Some(id) => unit.find::<Approval>(id).await?,
             None => None,
         };
@@ -209,7 +219,11 @@ async fn summary(context: &Context, token: &Token) -> Reply<Summary> {
         terms: Terms::of(context, &invite)?,
         links: Links::of(context, token),
         company_name: company.settings.name.clone(),
-        invited_by_user_name: context.user_profiles(vec![offer.by.user_id.to_string()]).await?.of(&offer.by.user_id).name,
+        invited_by_user_name: context
+            .user_profiles(vec![offer.by.user_id.to_string()])
+            .await?
+            .of(&offer.by.user_id)
+            .name,
         invite_message: note(&said.notes, Notes::BODY),
         join_request_status: request.as_deref().map(|request| JoinStatus::of(request, context.now())),
         join_request_type: request.as_deref().map(RequestType::of),

@@ -3,8 +3,8 @@
 use procura_commands::require;
 use procura_commands::team::invites::{self, LINK_LIFETIME, NewLink};
 use procura_domain::{
-    DateTime, Invite, InviteId, InviteStatus, Invitee, Joiners, Notes, Offer, Permission, Powers, Refusal, Seconds,
-    Thing, UserId,
+    DateTime, Invite, InviteId, InviteStatus, Invitee, Joiners, Notes, Offer, Permission, Powers, Refusal,
+    Seconds, Thing, UserId,
 };
 use procura_projections::Filter;
 use serde::{Deserialize, Serialize};
@@ -123,18 +123,25 @@ impl NewInvite {
         let message = self.agent_message.as_deref();
         let fits = message.is_none_or(|text| text.chars().count() <= MAX_MESSAGE_CHARS);
         Refusal::unless(fits, "agentMessage is at most 4000 characters")?;
-        let (human, agent) = self.defaults_payload.as_ref().map_or((None, None), |all| (all.human.as_ref(), all.agent.as_ref()));
+        let (human, agent) = self
+            .defaults_payload
+            .as_ref()
+            .map_or((None, None), |all| (all.human.as_ref(), all.agent.as_ref()));
         let powers = |given: Option<&Entitlement<Object>>| {
             grants::powers(given.and_then(|given| given.grants.as_deref()).unwrap_or_default())
         };
-        let role = human.and_then(|human| human.role.as_deref()).map(|role| serde_json::from_value(role.into()));
-        let role = role.transpose().map_err(|_| Refusal::invalid("a role is owner, admin, operator or viewer"))?;
+        let role =
+            human.and_then(|human| human.role.as_deref()).map(|role| serde_json::from_value(role.into()));
+        let role =
+            role.transpose().map_err(|_| Refusal::invalid("a role is owner, admin, operator or viewer"))?;
         Ok(NewLink {
             joiners: self.allowed_join_types,
             role: self.human_role.or(role).unwrap_or(MembershipRole::Operator).into(),
             powers: powers(human)?,
             agent_powers: powers(agent)?,
-            lifetime: self.expires_in_hours.map_or(LINK_LIFETIME, |hours| Seconds(hours.saturating_mul(3600))),
+            lifetime: self
+                .expires_in_hours
+                .map_or(LINK_LIFETIME, |hours| Seconds(hours.saturating_mul(3600))),
             notes: Notes::default().with_some(Notes::BODY, message),
         })
     }
@@ -156,7 +163,8 @@ impl Terms {
 
 async fn create(member: Member, Body(body): Body<NewInvite>) -> Reply<Created<NewInviteView>> {
     let link = body.link()?;
-    let creating = member.run(async |unit| Ok(invites::create_link(&unit, member.app.rules(), &member.caller, &link).await?));
+    let creating = member
+        .run(async |unit| Ok(invites::create_link(&unit, member.app.rules(), &member.caller, &link).await?));
     let (invite, token) = creating.await?;
     Ok(created(NewInviteView {
         invite: view(&member, &invite)?,

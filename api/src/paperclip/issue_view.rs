@@ -1,7 +1,8 @@
 //! A task, as Paperclip shows an issue.
 
 use procura_domain::{
-    AgentId, DateTime, GoalId, Name, Notes, PrincipalId, Priority, ProjectId, Task, TaskId, TaskStatus, Thing, UserId,
+    AgentId, DateTime, GoalId, Name, Notes, PrincipalId, Priority, ProjectId, Task, TaskId, TaskStatus,
+    Thing, UserId,
 };
 use procura_projections::Row;
 use serde::Serialize;

@@ -3,8 +3,8 @@
 use procura_commands::require;
 use procura_commands::team::tasks::{self, TaskChange};
 use procura_domain::{
-    AgentId, GoalId, Notes, Permission, Personal, PrincipalId, Priority, ProjectId, Refusal, Task, TaskId, TaskStatus,
-    Thing, UserId,
+    AgentId, GoalId, Notes, Permission, Personal, PrincipalId, Priority, ProjectId, Refusal, Task, TaskId,
+    TaskStatus, Thing, UserId,
 };
 use procura_projections::{Paging, TaskFilter};
 use serde::Deserialize;
@@ -73,7 +73,8 @@ impl IssueFields {
     /// `held` is the assignee now: a null takes away only an assignee of its own kind.
     fn change(&self, held: Option<&PrincipalId>) -> Result<TaskChange, Refusal> {
         let (agent, user) = (self.assignee_agent_id.id(), self.assignee_user_id.0.clone());
-        let is_cleared = held.is_some_and(|held| if held.agent().is_some() { agent.is_some() } else { user.is_some() });
+        let is_cleared =
+            held.is_some_and(|held| if held.agent().is_some() { agent.is_some() } else { user.is_some() });
         let given = one_assignee(agent.flatten(), user.flatten())?;
         let notes = Notes::default()
             .with_some(Notes::DESCRIPTION, self.description.0.clone())
@@ -94,7 +95,9 @@ impl IssueFields {
 pub async fn named(member: &Member) -> Reply<TaskId> {
     let identifier = member.text("id").and_then(|text| text.split_once('-'));
     let number = identifier.filter(|(prefix, _)| prefix.eq_ignore_ascii_case(&issue_prefix(&member.company)));
-    let Some(number) = number.and_then(|(_, number)| number.parse().ok()) else { return member.id(Thing::Task) };
+    let Some(number) = number.and_then(|(_, number)| number.parse().ok()) else {
+        return member.id(Thing::Task);
+    };
     let filter = TaskFilter { number: Some(number), ..TaskFilter::default() };
     let found = member.reads().await?.tasks(&filter, Paging::first(1)).await?.items;
     Ok(records::only(found, Thing::Task)?.state.id.clone())
@@ -124,7 +127,8 @@ async fn show(member: Member) -> Reply<Json<IssueView>> {
 async fn create(member: Member, Body(fields): Body<IssueFields>) -> Reply<Created<IssueView>> {
     let mut draft = fields.change(None)?;
     draft.status = draft.status.or(draft.assignee.as_ref().map(|_| TaskStatus::Todo));
-    let task = member.run_in_turn(async |unit| Ok(tasks::create(&unit, &member.caller, &draft).await?)).await?;
+    let task =
+        member.run_in_turn(async |unit| Ok(tasks::create(&unit, &member.caller, &draft).await?)).await?;
     issue_view::view(&member, &task.id).await.map(created)
 }
 
@@ -143,7 +147,11 @@ async fn update(member: Member, Body(fields): Body<IssueFields>) -> Reply<Json<I
 }
 
 async fn assign_user(member: Member, Body(Assigning { user_id }): Body<Assigning>) -> Reply<Json<IssueView>> {
-    update(member, Body(IssueFields { assignee_user_id: Given(Some(Some(user_id))), ..IssueFields::default() })).await
+    update(
+        member,
+        Body(IssueFields { assignee_user_id: Given(Some(Some(user_id))), ..IssueFields::default() }),
+    )
+    .await
 }
 
 fn one_assignee(agent: Option<AgentId>, user: Option<UserId>) -> Result<Option<PrincipalId>, Refusal> {

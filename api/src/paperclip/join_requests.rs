@@ -7,8 +7,8 @@ use procura_commands::agents::{self, Presence, Verdict};
 use procura_commands::require;
 use procura_commands::team::joining;
 use procura_domain::{
-    AgentId, Approval, ApprovalId, ApprovalStatus, CredentialId, DateTime, Email, Invite, InviteId, Matter, Notes,
-    Permission, Refusal, Thing, UserId,
+    AgentId, Approval, ApprovalId, ApprovalStatus, CredentialId, DateTime, Email, Invite, InviteId, Matter,
+    Notes, Permission, Refusal, Thing, UserId,
 };
 use procura_projections::{ProposalFilter, Reads};
 use procura_store::Unit;
@@ -121,9 +121,14 @@ async fn list(member: Member, Query(query): Query<JoinQuery>) -> Reply<Json<Vec<
     Ok(Json(views))
 }
 
-pub async fn listed(context: &Context, reads: &Reads, status: Option<JoinStatus>) -> Reply<Vec<JoinRequestView>> {
+pub async fn listed(
+    context: &Context,
+    reads: &Reads,
+    status: Option<JoinStatus>,
+) -> Reply<Vec<JoinRequestView>> {
     let pending = (status == Some(JoinStatus::PendingApproval)).then_some(ApprovalStatus::Pending);
-    let rows = reads.proposals(ProposalFilter { status: pending, about_joining: Some(true) }, NEWEST).await?.items;
+    let rows =
+        reads.proposals(ProposalFilter { status: pending, about_joining: Some(true) }, NEWEST).await?.items;
     let mut requests: Vec<_> = rows.into_iter().map(|row| row.state).collect();
     requests.retain(|request| status.is_none_or(|wanted| wanted == JoinStatus::of(request, context.now())));
     views(context, &requests).await
@@ -165,7 +170,9 @@ async fn claim_key(mut context: Context, Body(body): Body<Claiming>) -> Reply<Cr
 async fn named(member: &Member, unit: &Unit) -> Reply<ApprovalId> {
     let id = member.id::<ApprovalId>(Thing::Approval)?;
     let request = require::<Approval>(unit, &id, Thing::Approval).await?;
-    matter_of(&request).filter(|matter| matter.is_about_joining()).ok_or(Refusal::NotFound(Thing::Approval))?;
+    matter_of(&request)
+        .filter(|matter| matter.is_about_joining())
+        .ok_or(Refusal::NotFound(Thing::Approval))?;
     Ok(id)
 }
 
@@ -176,8 +183,10 @@ pub async fn view(context: &Context, request: Arc<Approval>) -> Reply<JoinReques
 
 async fn views(context: &Context, requests: &[Arc<Approval>]) -> Reply<Vec<JoinRequestView>> {
     let ids: Vec<_> = requests.iter().map(|request| request.request.id.to_string()).collect();
-    let users: Vec<_> = requests.iter().filter_map(|request| Some(matter_of(request)?.joining_user()?.to_string())).collect();
-    let (texts, users) = (records::texts::<Approval>(context, &ids).await?, context.user_profiles(users).await?);
+    let users: Vec<_> =
+        requests.iter().filter_map(|request| Some(matter_of(request)?.joining_user()?.to_string())).collect();
+    let (texts, users) =
+        (records::texts::<Approval>(context, &ids).await?, context.user_profiles(users).await?);
     let (decided, mut views) = (records::times::<Approval>(context, ids, DECISIONS).await?, Vec::new());
     for request in requests {
         let (id, status) = (&request.request.id, JoinStatus::of(request, context.now()));
@@ -187,12 +196,15 @@ async fn views(context: &Context, requests: &[Arc<Approval>]) -> Reply<Vec<JoinR
             _ => (None, None),
         };
         let invite = match invite_id.filter(|_| agent_id.is_some()) {
-            Some(id) => context.app.store.read(&context.tenant, async |unit| unit.state::<Invite>(id).await).await?,
+            Some(id) => {
+                context.app.store.read(&context.tenant, async |unit| unit.state::<Invite>(id).await).await?
+            }
             None => Arc::default(),
         };
         let claim = invite.acceptance.as_ref().and_then(|acceptance| acceptance.key_claim.as_ref());
         let (said, user) = (texts.of(id), matter_of(request).and_then(Matter::joining_user));
-        let by = |outcome| request.decided_by.as_ref().filter(|_| status == outcome).map(|actor| actor.id.clone());
+        let by =
+            |outcome| request.decided_by.as_ref().filter(|_| status == outcome).map(|actor| actor.id.clone());
         let at = |outcome| decided.get(id.as_str()).copied().filter(|_| status == outcome);
         views.push(JoinRequestView {
             id: Wire(id.clone()),

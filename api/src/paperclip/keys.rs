@@ -2,7 +2,9 @@
 
 use procura_commands::people::credentials::{self, Holder, NewKey};
 use procura_commands::require;
-use procura_domain::{Agent, Cause, Credential, CredentialId, CredentialKind, DateTime, Permission, Refusal, Thing};
+use procura_domain::{
+    Agent, Cause, Credential, CredentialId, CredentialKind, DateTime, Permission, Refusal, Thing,
+};
 use procura_projections::Filter;
 use serde::{Deserialize, Serialize};
 
@@ -62,9 +64,12 @@ struct Done {
 async fn list(member: Member) -> Reply<Json<Vec<KeyView>>> {
     let (agent, reads) = (named(&member).await?, member.reads().await?);
     records::row::<Agent>(&reads, &agent, Thing::Agent).await?;
-    let mut rows = reads.list::<Credential>(&Filter { agent_id: Some(agent), ..Filter::default() }, NEWEST).await?.items;
+    let mut rows =
+        reads.list::<Credential>(&Filter { agent_id: Some(agent), ..Filter::default() }, NEWEST).await?.items;
     rows.retain(|row| row.state.issue.kind == CredentialKind::AgentKey);
-    let names = member.profiles::<Credential>(rows.iter().map(|row| row.state.issue.id.to_string()).collect()).await?;
+    let names = member
+        .profiles::<Credential>(rows.iter().map(|row| row.state.issue.id.to_string()).collect())
+        .await?;
     let views = rows.iter().rev().map(|row| KeyView {
         id: Wire(row.state.issue.id.clone()),
         name: names.of(&row.state.issue.id).name,
@@ -96,7 +101,8 @@ async fn create(member: Member, Body(body): Body<KeyRequest>) -> Reply<Created<K
 }
 
 async fn revoke(member: Member) -> Reply<Json<Done>> {
-    let (agent, Wire(id)) = (named(&member).await?, member.parameter::<Wire<CredentialId>>("key", Thing::Key)?);
+    let (agent, Wire(id)) =
+        (named(&member).await?, member.parameter::<Wire<CredentialId>>("key", Thing::Key)?);
     let revoking = member.run(async |unit| {
         if require::<Credential>(&unit, &id, Thing::Key).await?.issue.holder != Some((&agent).into()) {
             return Err(Refusal::NotFound(Thing::Key).into());

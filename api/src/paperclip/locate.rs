@@ -23,16 +23,22 @@ pub fn company(context: Context, presented: Presented, uri: Uri) -> Located {
 }
 
 /// The company that has the path's `{id}`. To anyone outside it, that id is nobody's.
-pub fn holder<A: Entity<Id: From<[u8; 16]> + Send>>(context: Context, presented: Presented, uri: Uri) -> Located {
+pub fn holder<A: Entity<Id: From<[u8; 16]> + Send>>(
+    context: Context,
+    presented: Presented,
+    uri: Uri,
+) -> Located {
     Box::pin(async move {
         if let Some(tenant) = stated(&context, &presented, &uri).await? {
             return Ok(tenant);
         }
         let (store, authority) = (&context.app.store, identify(&context, &presented).await?.authority);
         let missing = || ApiError::no_such_route().saying(format!("no such {}", A::TYPE));
-        let Wire(id) = context.text("id").and_then(|id| id.parse::<Wire<A::Id>>().ok()).ok_or_else(missing)?;
+        let Wire(id) =
+            context.text("id").and_then(|id| id.parse::<Wire<A::Id>>().ok()).ok_or_else(missing)?;
         for tenant in store.tenants_holding::<A>(&id).await? {
-            let membership = store.read(&tenant, async |unit| unit.find::<Membership>(&authority.principal).await);
+            let membership =
+                store.read(&tenant, async |unit| unit.find::<Membership>(&authority.principal).await);
             if authority.is_instance_admin || membership.await?.is_some() {
                 return Ok(tenant);
             }
@@ -79,7 +85,8 @@ async fn stated(context: &Context, presented: &Presented, uri: &Uri) -> Reply<Op
 
 fn in_query(uri: &Uri) -> Reply<Option<TenantId>> {
     let invalid = || ApiError::invalid("companyId must be one company's id");
-    let query: CompanyQuery = serde_urlencoded::from_str(uri.query().unwrap_or_default()).map_err(|_| invalid())?;
+    let query: CompanyQuery =
+        serde_urlencoded::from_str(uri.query().unwrap_or_default()).map_err(|_| invalid())?;
     query.company_id.filter(|id| !id.is_empty()).map(|id| id.parse().map_err(|_| invalid())).transpose()
 }
 

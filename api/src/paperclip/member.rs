@@ -52,5 +52,9 @@ impl Member {
 }
 
 pub async fn served_company(context: &Context) -> Reply<Arc<Tenant>> {
-    context.app.store.read(&context.tenant, async |unit| offering(&unit, AgentProtocol::Paperclip).await).await
+    context
+        .app
+        .store
+        .read(&context.tenant, async |unit| offering(&unit, AgentProtocol::Paperclip).await)
+        .await
 }

@@ -3,7 +3,8 @@
 use procura_commands::people::members;
 use procura_commands::require;
 use procura_domain::{
-    Authority, DateTime, Effect, Email, Membership, Permission, Powers, PrincipalId, Reach, Refusal, Thing, UserId,
+    Authority, DateTime, Effect, Email, Membership, Permission, Powers, PrincipalId, Reach, Refusal, Thing,
+    UserId,
 };
 use procura_projections::{Filter, Row};
 use serde::de::IgnoredAny;
@@ -100,11 +101,15 @@ async fn update(member: Member, Body(change): Body<MemberChange>) -> Reply<Json<
     let is_a_change = change.membership_role.is_some() || change.status.is_some() || change.grants.is_some();
     Refusal::unless(is_a_change, "give membershipRole, status or grants")?;
     if change.status.as_deref().is_some_and(|status| status != "active") {
-        return Err(Refusal::unprocessable("a membership is active until it is archived; pause an agent instead").into());
+        return Err(Refusal::unprocessable(
+            "a membership is active until it is archived; pause an agent instead",
+        )
+        .into());
     }
     member.require_deliberate().await?;
     let (id, rules, caller) = (named(&member)?, member.app.rules(), &member.caller);
-    let (powers, replaced) = (change.grants.as_deref().map(grants::powers).transpose()?, KEYS.map(|(_, known)| known));
+    let (powers, replaced) =
+        (change.grants.as_deref().map(grants::powers).transpose()?, KEYS.map(|(_, known)| known));
     let updating = member.run(async |unit| {
         require::<Membership>(&unit, &id, Thing::Member).await?;
         if let Some(role) = change.membership_role {
@@ -125,7 +130,9 @@ async fn archive(member: Member, Body(body): Body<Archiving>) -> Reply<Json<Memb
     }
     let id = named(&member)?;
     let before = current(&member, &id).await?;
-    member.run(async |unit| Ok(members::remove(&unit, member.app.rules(), &member.caller, &id).await?)).await?;
+    member
+        .run(async |unit| Ok(members::remove(&unit, member.app.rules(), &member.caller, &id).await?))
+        .await?;
     Ok(Json(MemberView { status: "archived", grants: Vec::new(), permission_keys: Vec::new(), ..before }))
 }
 
@@ -139,7 +146,8 @@ async fn current(member: &Member, id: &PrincipalId) -> Reply<MemberView> {
 }
 
 pub async fn views(manager: &Manager, rows: &[Row<Membership>]) -> Reply<Vec<MemberView>> {
-    let profiles = manager.user_profiles(rows.iter().map(|row| row.state.principal.to_string()).collect()).await?;
+    let profiles =
+        manager.user_profiles(rows.iter().map(|row| row.state.principal.to_string()).collect()).await?;
     let (matrix, now) = (&manager.app.rules().matrix, manager.now());
     let view = |row: &Row<Membership>| {
         let (membership, principal) = (&row.state, &row.state.principal);

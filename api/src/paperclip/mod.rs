@@ -45,7 +45,7 @@ pub fn routes(routes: &mut Routes) {
             agents::routes(routes);
             approvals::routes(routes);
             budgets::routes(routes);
-checkout::routes(routes);
+            checkout::routes(routes);
             comments::routes(routes);
             companies::routes(routes);
             costs::routes(routes);

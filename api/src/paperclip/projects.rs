@@ -2,7 +2,8 @@ use chrono::NaiveDate;
 use procura_commands::team::plans;
 use procura_commands::{new_id, require};
 use procura_domain::{
-    AgentId, Budget, GoalId, Notes, Permission, Personal, Project, ProjectFacts, ProjectId, ProjectStatus, Refusal, Thing,
+    AgentId, Budget, GoalId, Notes, Permission, Personal, Project, ProjectFacts, ProjectId, ProjectStatus,
+    Refusal, Thing,
 };
 use procura_projections::{Filter, Reads, Row};
 use procura_store::Unit;
@@ -84,7 +85,13 @@ async fn update(member: Member, Body(fields): Body<ProjectFields>) -> Reply<Json
     view(&member, &id).await.map(Json)
 }
 
-async fn save(member: &Member, unit: &Unit, id: &ProjectId, before: ProjectFacts, fields: &ProjectFields) -> Reply<()> {
+async fn save(
+    member: &Member,
+    unit: &Unit,
+    id: &ProjectId,
+    before: ProjectFacts,
+    fields: &ProjectFields,
+) -> Reply<()> {
     let listed_goal = match fields.goal_ids.as_deref() {
         Some([_, _, ..]) => return Err(Refusal::unprocessable("a project serves one goal").into()),
         listed => listed.map(|goals| goals.first().cloned().map(Wire::id)),
@@ -109,7 +116,8 @@ async fn view(member: &Member, id: &ProjectId) -> Reply<ProjectView> {
 
 async fn views(member: &Member, reads: &Reads, rows: &[Row<Project>]) -> Reply<Vec<ProjectView>> {
     let ids: Vec<_> = rows.iter().map(|row| row.state.id.to_string()).collect();
-    let (texts, budgets) = (records::texts::<Project>(member, &ids).await?, records::states::<Budget>(reads, &ids).await?);
+    let (texts, budgets) =
+        (records::texts::<Project>(member, &ids).await?, records::states::<Budget>(reads, &ids).await?);
     let view = |row: &Row<Project>| {
         let (id, facts) = (&row.state.id, row.state.facts.clone());
         let said = texts.of(id);

@@ -28,7 +28,12 @@ pub struct Heading<Id> {
 impl<Id: Clone> Heading<Id> {
     pub fn of<A>(id: &Id, row: &Row<A>) -> Self {
         let Row { tenant, created_at, updated_at, .. } = row;
-        Self { id: Wire(id.clone()), company_id: company_id(tenant), created_at: *created_at, updated_at: *updated_at }
+        Self {
+            id: Wire(id.clone()),
+            company_id: company_id(tenant),
+            created_at: *created_at,
+            updated_at: *updated_at,
+        }
     }
 }
 
@@ -84,7 +89,8 @@ pub async fn times<A: Entity>(
     ids: Vec<String>,
     types: &[&str],
 ) -> Reply<HashMap<String, DateTime>> {
-    let history = context.app.store.history::<A>(&context.tenant, ids, i64::MAX, PersonalParts::LeftOut).await?;
+    let history =
+        context.app.store.history::<A>(&context.tenant, ids, i64::MAX, PersonalParts::LeftOut).await?;
     let wanted = history.into_iter().filter(|event| types.contains(&event.event_type.as_str()));
     Ok(wanted.map(|event| (event.aggregate_id, event.time)).collect())
 }

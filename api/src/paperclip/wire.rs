@@ -61,7 +61,9 @@ impl<'de, Id: From<[u8; 16]>> Deserialize<'de> for Wire<Id> {
 /// A company that was made here has its UUID for a slug. Any other tenant's follows from its slug.
 pub fn company_id(tenant: &TenantId) -> Uuid {
     let own = Uuid::try_parse(tenant.as_str()).ok().filter(|uuid| uuid.to_string() == tenant.as_str());
-    own.unwrap_or_else(|| uuid::Builder::from_random_bytes(derived_id("company", tenant.as_str())).into_uuid())
+    own.unwrap_or_else(|| {
+        uuid::Builder::from_random_bytes(derived_id("company", tenant.as_str())).into_uuid()
+    })
 }
 
 /// An agent's is a UUID; a user's stays as it is.

@@ -161,7 +161,14 @@ impl Routes {
         );
         &mut self
             .entries
-            .push_mut(Entry { declared, description: Description::default(), protocol, shape: None, locator: None, handler })
+            .push_mut(Entry {
+                declared,
+                description: Description::default(),
+                protocol,
+                shape: None,
+                locator: None,
+                handler,
+            })
             .description
     }
 }
