@@ -11,7 +11,10 @@ async fn an_agents_settings_are_kept_without_secrets_and_hidden_from_its_peers()
     let own = tester.get("/api/agents/me").await.is(200);
     assert_has(&own, merged(fields, json!({ "urlKey": "head-of-qa", "companyId": board.company })));
     assert_eq!(own["adapterConfig"], json!({ "command": "run", "env": { "API": "***REDACTED***" } }));
-    assert_has(&peer.get("/api/agents/head-of-qa").await.is(200), json!({ "id": tester.id, "adapterConfig": {} }));
+    assert_has(
+        &peer.get("/api/agents/head-of-qa").await.is(200),
+        json!({ "id": tester.id, "adapterConfig": {} }),
+    );
 
     let change = json!({ "name": "Auditor", "title": null, "budgetMonthlyCents": 90 });
     assert_has(&board.patch(&tester.own(""), change.clone()).await.is(200), change.clone());
@@ -32,7 +35,10 @@ async fn the_org_tree_takes_no_cycle_and_no_manager_from_elsewhere() {
         board.patch(&top.own(""), json!({ "reportsTo": manager.id })).await.is(422);
     }
     let chart = bottom.get("/org").await.is(200);
-    assert_eq!((column(&chart, "role"), &chart[0]["reports"][0]["reports"][0]["name"]), (vec![json!("ceo")], &json!("Bottom")));
+    assert_eq!(
+        (column(&chart, "role"), &chart[0]["reports"][0]["reports"][0]["name"]),
+        (vec![json!("ceo")], &json!("Bottom"))
+    );
     board.post(&middle.own("/terminate"), json!({})).await.is(200);
     assert_eq!(column(&board.get("/org").await.is(200), "name"), ["Top", "Bottom"]);
 }
@@ -60,7 +66,10 @@ async fn pausing_can_be_undone_and_terminating_cannot() {
     assert_has(&paused, json!({ "status": "paused", "pauseReason": "manual" }));
     assert!(paused["pausedAt"].is_string());
     worker.get("/issues").await.is(403);
-    assert_has(&order("/resume").await.is(200), json!({ "status": "idle", "pauseReason": null, "pausedAt": null }));
+    assert_has(
+        &order("/resume").await.is(200),
+        json!({ "status": "idle", "pauseReason": null, "pausedAt": null }),
+    );
     worker.get("/issues").await.is(200);
 
     assert_eq!(order("/terminate").await.is(200)["status"], "terminated");
@@ -82,7 +91,8 @@ async fn a_key_is_shown_once_and_can_be_revoked_and_replaced() {
     assert!(!listed.text.contains(&text(&key["token"])));
     assert_eq!(column(&listed.json, "name"), ["default", "laptop"]);
 
-    let (laptop, of_key) = (board.holding(&json!(worker.id), &key["token"]), format!("/keys/{}", text(&key["id"])));
+    let (laptop, of_key) =
+        (board.holding(&json!(worker.id), &key["token"]), format!("/keys/{}", text(&key["id"])));
     board.delete(&other.own(&of_key)).await.is(404);
     laptop.get("/api/agents/me").await.is(200);
     assert_eq!(board.delete(&worker.own(&of_key)).await.is(200), json!({ "ok": true }));

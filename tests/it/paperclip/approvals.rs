@@ -19,12 +19,16 @@ async fn where_hires_need_approval_an_agent_is_pending_until_the_board_decides()
     board.post("/agents", json!({ "name": "Second" })).await.is(409);
 
     for (verb, outcome) in [("/approve", "idle"), ("/reject", "terminated"), ("/cancel", "terminated")] {
-        let hire = board.post("/agent-hires", json!({ "name": "Second", "budgetMonthlyCents": 5 })).await.is(201);
+        let hire =
+            board.post("/agent-hires", json!({ "name": "Second", "budgetMonthlyCents": 5 })).await.is(201);
         assert_has(&hire["agent"], json!({ "status": "pending_approval", "budgetMonthlyCents": 5 }));
         for refused in ["/keys", "/resume"] {
             board.post(&path("agents", &hire["agent"], refused), json!({})).await.is(409);
         }
-        assert_eq!(column(&board.get("/inbox").await.is(200)["approvals"], "id"), [hire["approval"]["id"].clone()]);
+        assert_eq!(
+            column(&board.get("/inbox").await.is(200)["approvals"], "id"),
+            [hire["approval"]["id"].clone()]
+        );
         answer(&board, &hire["approval"], verb).await.is(200);
         assert_eq!(board.get(&path("agents", &hire["agent"], "")).await.is(200)["status"], outcome);
     }
@@ -50,7 +54,8 @@ async fn an_agent_proposes_a_hire_and_only_a_person_with_the_right_decides() {
 async fn repeating_a_decision_changes_nothing_and_reversing_it_is_refused() {
     let (_server, board) = local().await;
     let question = ask(&board, "request_board_approval", json!({ "question": "Rebrand?" })).await;
-    let decided = board.post(&path("approvals", &question, "/approve"), json!({ "decisionNote": "Yes" })).await.is(200);
+    let decided =
+        board.post(&path("approvals", &question, "/approve"), json!({ "decisionNote": "Yes" })).await.is(200);
     assert_has(&decided, json!({ "status": "approved", "decisionNote": "Yes", "decidedByUserId": board.id }));
     assert_eq!(answer(&board, &question, "/approve").await.is(200), decided);
     answer(&board, &question, "/reject").await.is(422);
@@ -64,7 +69,8 @@ async fn repeating_a_decision_changes_nothing_and_reversing_it_is_refused() {
 async fn a_ceo_only_drafts_until_its_strategy_is_approved() {
     let (_server, board) = local().await;
     let ceo = board.agent(json!({ "role": "ceo" })).await;
-    let (issue, strategy) = (ceo.issue(json!({})).await, ask(&ceo, "approve_ceo_strategy", json!({ "plan": "Grow" })).await);
+    let (issue, strategy) =
+        (ceo.issue(json!({})).await, ask(&ceo, "approve_ceo_strategy", json!({ "plan": "Grow" })).await);
     ceo.check_out(&issue).await.saying("strategy").is(422);
     assert_eq!(answer(&board, &strategy, "/approve").await.is(200)["payload"], json!({ "plan": "Grow" }));
     ceo.check_out(&issue).await.is(200);
@@ -78,5 +84,8 @@ async fn an_approved_override_raises_the_budget_and_resumes_the_agent() {
     worker.spend(&worker.id, 100, json!({})).await.is(201);
     worker.get("/api/agents/me").await.is(403);
     answer(&board, &raise, "/approve").await.is(200);
-    assert_has(&worker.get("/api/agents/me").await.is(200), json!({ "status": "idle", "budgetMonthlyCents": 300 }));
+    assert_has(
+        &worker.get("/api/agents/me").await.is(200),
+        json!({ "status": "idle", "budgetMonthlyCents": 300 }),
+    );
 }

@@ -49,7 +49,9 @@ async fn an_agents_keys_need_access_to_its_own_company() {
     let (_server, board) = hosted().await;
     let (worker, rival) = (board.agent(json!({})).await, Client::founding(&board.api).await);
     let key = text(&board.get(&worker.own("/keys")).await.is(200)[0]["id"]);
-    for (caller, status) in [(rival.person("owner").await, 404), (board.outsider().await, 404), (worker.clone(), 403)] {
+    for (caller, status) in
+        [(rival.person("owner").await, 404), (board.outsider().await, 404), (worker.clone(), 403)]
+    {
         caller.get(&worker.own("/keys")).await.is(status);
         caller.post(&worker.own("/keys"), json!({})).await.is(status);
         caller.delete(&worker.own(&format!("/keys/{key}"))).await.is(status);
@@ -78,9 +80,12 @@ async fn an_agent_key_with_another_companys_id_is_refused_in_path_and_query() {
 async fn a_route_that_names_only_an_entity_still_needs_its_permission() {
     let (_server, board) = hosted().await;
     let routes = routes_of(&board).await;
-    for (role, caller) in [(Role::ReadOnly, board.person("viewer").await), (Role::Agent, board.agent(json!({})).await)] {
+    for (role, caller) in
+        [(Role::ReadOnly, board.person("viewer").await), (Role::Agent, board.agent(json!({})).await)]
+    {
         for (route, path) in &routes {
-            let ((permission, needed), method) = (route.access.permission().unwrap(), route.method.clone().unwrap());
+            let ((permission, needed), method) =
+                (route.access.permission().unwrap(), route.method.clone().unwrap());
             if permission.baseline(role) < needed {
                 caller.call(method, path, json!({})).await.is(403);
             } else if method.is_safe() && permission.baseline(role) == Reach::All {

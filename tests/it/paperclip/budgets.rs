@@ -12,7 +12,8 @@ fn budget(cents: u64) -> Value {
 /// The statuses at the gateway, forward-auth, MCP and the check, for a fresh credential each.
 async fn doors(server: &TestServer, credential: impl Fn(&str) -> String) -> [u16; 4] {
     let gateway = server.echo_with(&json!(credential("/capability/execute"))).await;
-    let forwarded = send(server.at_issuer(Method::GET, "/forward-auth/echo").bearer_auth(credential(""))).await;
+    let forwarded =
+        send(server.at_issuer(Method::GET, "/forward-auth/echo").bearer_auth(credential(""))).await;
     let call = json!({ "jsonrpc": "2.0", "id": 1, "method": "tools/call", "params": { "name": "echo" } });
     let mcp = server.at_issuer(Method::POST, "/mcp").header("accept", "application/json, text/event-stream");
     let mcp = send(mcp.bearer_auth(credential("/mcp")).json(&call)).await;
@@ -92,7 +93,10 @@ async fn the_cost_that_spends_a_budget_pauses_its_agent_in_the_same_commit() {
     let mut events = board.api.items("/audit").await;
     events.retain(|event| event["request_id"] == last.header("x-request-id"));
     let (positions, events) = (column(&json!(events), "position"), column(&json!(events), "type"));
-    assert!(events.contains(&json!("cost.reported")) && events.contains(&json!("agent.suspended")), "{events:?}");
+    assert!(
+        events.contains(&json!("cost.reported")) && events.contains(&json!("agent.suspended")),
+        "{events:?}"
+    );
     assert!(positions.windows(2).all(|pair| pair[1] == pair[0].as_u64().unwrap() + 1));
     assert_eq!(thresholds().await, ["budget.soft_threshold_crossed", "budget.hard_threshold_crossed"]);
 }
@@ -136,7 +140,8 @@ async fn company_and_project_budgets_stop_the_spender_and_new_work_until_raised(
 #[tokio::test]
 async fn costs_roll_up_and_a_budget_starts_again_each_month() {
     let (server, board) = local().await;
-    let (one, other) = (board.agent(json!({ "name": "One" })).await, board.agent(json!({ "name": "Other" })).await);
+    let (one, other) =
+        (board.agent(json!({ "name": "One" })).await, board.agent(json!({ "name": "Other" })).await);
     let project = board.post("/projects", json!({ "name": "Site" })).await.is(201)["id"].take();
     let issue = board.issue(json!({ "projectId": project })).await["id"].take();
     board.patch("/budgets", budget(400)).await.is(200);
@@ -146,16 +151,25 @@ async fn costs_roll_up_and_a_budget_starts_again_each_month() {
     one.spend(&one.id, 1, json!({ "costCents": -1 })).await.is(400);
     Client::founding(&server).await.spend(&one.id, 1, json!({})).await.is(422);
 
-    assert_has(&one.get("/costs/summary").await.is(200), json!({ "spendCents": 50, "utilizationPercent": 12.5 }));
+    assert_has(
+        &one.get("/costs/summary").await.is(200),
+        json!({ "spendCents": 50, "utilizationPercent": 12.5 }),
+    );
     let by_agent = board.get("/costs/by-agent").await.is(200);
-    assert_has(&by_agent[0], json!({ "agentId": one.id, "agentName": "One", "costCents": 30, "inputTokens": 7 }));
+    assert_has(
+        &by_agent[0],
+        json!({ "agentId": one.id, "agentName": "One", "costCents": 30, "inputTokens": 7 }),
+    );
     assert_has(&by_agent[1], json!({ "agentStatus": "idle", "costCents": 20 }));
     let by_project = json!({ "projectId": project, "projectName": "Site", "costCents": 30 });
     assert_has(&board.get("/costs/by-project").await.is(200)[0], by_project);
     assert_eq!(column(&board.get("/costs/by-issue").await.is(200), "issueId"), [issue]);
 
     board.api.advance(31 * 86_400);
-    assert_has(&board.get("/costs/summary?from=7d").await.is(200), json!({ "spendCents": 0, "monthSpendCents": 0 }));
+    assert_has(
+        &board.get("/costs/summary?from=7d").await.is(200),
+        json!({ "spendCents": 0, "monthSpendCents": 0 }),
+    );
 }
 
 #[tokio::test]

@@ -46,7 +46,8 @@ impl Cli<'_> {
 async fn the_cli_founds_a_company_and_lets_an_agent_join_it() {
     let server = TestServer::start(BANK, AUTHENTICATED).await;
     let admin = server.admin().await;
-    let (board, guest) = (Cli { server: &server, key: admin.token.clone() }, Cli { server: &server, key: None });
+    let (board, guest) =
+        (Cli { server: &server, key: admin.token.clone() }, Cli { server: &server, key: None });
     assert_has(&guest.run("health").await, json!({ "status": "ok", "deploymentMode": "authenticated" }));
     assert_has(&board.run("whoami").await, json!({ "userId": admin.id, "isInstanceAdmin": true }));
 
@@ -69,7 +70,10 @@ async fn the_cli_founds_a_company_and_lets_an_agent_join_it() {
 
     let spare = text(&Client::of(&admin, &c).invite(json!({})).await["id"]);
     assert!(board.run(&format!("invite revoke {spare}")).await["revokedAt"].is_string());
-    assert_eq!(column(&board.run(&format!("member list -C {c}")).await["members"], "id"), [admin.id.as_str(), &agent]);
+    assert_eq!(
+        column(&board.run(&format!("member list -C {c}")).await["members"], "id"),
+        [admin.id.as_str(), &agent]
+    );
     let changed = board.send(&format!("member permissions {agent} -C {c}"), grants(&["agents:create"])).await;
     assert_eq!(changed["permissionKeys"], json!(["agents:create"]));
     let colleague = admin.member("member").await.id;
@@ -91,21 +95,31 @@ async fn the_cli_runs_an_agents_work_costs_and_approvals() {
     let taken = builder.run(&format!("issue checkout {i} --agent-id {a} {run}")).await;
     assert_has(&taken, json!({ "status": "in_progress", "assigneeAgentId": a }));
     assert_eq!(builder.run(&format!("issue comment {i} --body Started")).await["authorAgentId"], a);
-    assert_has(&builder.run(&format!("issue release {i} {run}")).await, json!({ "status": "todo", "assigneeAgentId": null }));
+    assert_has(
+        &builder.run(&format!("issue release {i} {run}")).await,
+        json!({ "status": "todo", "assigneeAgentId": null }),
+    );
 
     let budget = |cents: u64| json!({ "budgetMonthlyCents": cents });
     assert_has(&board.send(&format!("budget agent:update {a}"), budget(500)).await, budget(500));
     assert_has(&board.send(&format!("budget company:update -C {c}"), budget(1000)).await, budget(1000));
     let cost = json!({ "agentId": a, "provider": "p", "model": "m", "costCents": 125, "occurredAt": server.clock.now() });
     assert_eq!(builder.send(&format!("cost event:create -C {c}"), cost).await["costCents"], 125);
-    assert_has(&board.run(&format!("cost summary -C {c}")).await, json!({ "spendCents": 125, "utilizationPercent": 12.5 }));
+    assert_has(
+        &board.run(&format!("cost summary -C {c}")).await,
+        json!({ "spendCents": 125, "utilizationPercent": 12.5 }),
+    );
 
-    let asked = builder.run(&format!("approval create -C {c} --type approve_ceo_strategy --payload {{}}")).await;
+    let asked =
+        builder.run(&format!("approval create -C {c} --type approve_ceo_strategy --payload {{}}")).await;
     assert_eq!(board.run(&format!("approval approve {}", text(&asked["id"]))).await["status"], "approved");
     assert_eq!(board.run(&format!("agent pause {a}")).await["status"], "paused");
     assert_eq!(board.run(&format!("dashboard get -C {c}")).await["agents"]["paused"], 1);
     assert_eq!(board.run(&format!("activity list -C {c}")).await[0]["action"], "agent.paused");
-    assert_eq!(board.run(&format!("token agent revoke {} -C {c} --agent builder", text(&key["id"]))).await["ok"], true);
+    assert_eq!(
+        board.run(&format!("token agent revoke {} -C {c} --agent builder", text(&key["id"]))).await["ok"],
+        true
+    );
     assert!(builder.refusal("agent me").await.contains("revoked"));
     assert_eq!(board.run(&format!("agent terminate {a}")).await["status"], "terminated");
 }

@@ -69,7 +69,8 @@ impl Client {
 
     /// A path that starts with `/api` is at the base; any other is under the company.
     pub async fn call(&self, method: Method, path: &str, body: Value) -> Reply {
-        let prefix = if path.starts_with("/api") { String::new() } else { format!("/api/companies/{}", self.company) };
+        let prefix =
+            if path.starts_with("/api") { String::new() } else { format!("/api/companies/{}", self.company) };
         let request = self.api.at_base(method, &format!("{prefix}{path}"));
         let request = self.run.iter().fold(request, |request, run| request.header("x-paperclip-run-id", run));
         send(if body.is_null() { request } else { request.json(&body) }).await
@@ -112,14 +113,20 @@ impl Client {
     }
 
     pub fn holding(&self, agent: &Value, token: &Value) -> Self {
-        Self { api: self.api.with_token(&text(token)), id: text(agent), run: Some(unique("run")), ..self.clone() }
+        Self {
+            api: self.api.with_token(&text(token)),
+            id: text(agent),
+            run: Some(unique("run")),
+            ..self.clone()
+        }
     }
 
     /// A signed-in person who is in no company. This client must be an instance admin.
     pub async fn outsider(&self) -> Self {
         let account = json!({ "email": format!("{}@example.com", unique("guest")), "name": "Guest" });
         let user = self.api.post("/v1/users", account).await.ok();
-        let body = json!({ "token": text(&user["setup_link"]).split_once('#').unwrap().1, "password": PASSWORD });
+        let body =
+            json!({ "token": text(&user["setup_link"]).split_once('#').unwrap().1, "password": PASSWORD });
         let session = self.api.post("/v1/setup", body).await.ok();
         Self { api: self.api.with_token(&text(&session["token"])), id: text(&user["id"]), ..self.clone() }
     }

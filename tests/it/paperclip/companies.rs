@@ -8,7 +8,10 @@ async fn local_mode_needs_no_sign_in_and_lists_every_tenant_as_a_company() {
     let health = board.get("/api/health").await.is(200);
     assert_has(&health, json!({ "deploymentMode": "local_trusted", "bootstrapStatus": "ready" }));
     let me = board.get("/api/cli-auth/me").await.is(200);
-    assert_has(&me, json!({ "source": "local_implicit", "isInstanceAdmin": true, "companyIds": [board.company] }));
+    assert_has(
+        &me,
+        json!({ "source": "local_implicit", "isInstanceAdmin": true, "companyIds": [board.company] }),
+    );
 
     let companies = board.get("/api/companies").await.is(200);
     assert_eq!(companies.as_array().unwrap().len(), 3);
@@ -22,7 +25,8 @@ async fn local_mode_needs_no_sign_in_and_lists_every_tenant_as_a_company() {
 #[tokio::test]
 async fn local_mode_refuses_a_request_that_came_through_a_proxy() {
     let (server, _) = local().await;
-    let request = server.at_base(reqwest::Method::GET, "/api/companies").header("x-forwarded-for", "192.0.2.1");
+    let request =
+        server.at_base(reqwest::Method::GET, "/api/companies").header("x-forwarded-for", "192.0.2.1");
     send(request).await.is(403);
 }
 
@@ -30,7 +34,8 @@ async fn local_mode_refuses_a_request_that_came_through_a_proxy() {
 async fn health_names_the_bootstrap_command_until_there_is_an_admin() {
     let server = TestServer::start(BANK, AUTHENTICATED).await;
     let stranger = Client::of(&server, "");
-    let pending = json!({ "bootstrapStatus": "bootstrap_pending", "bootstrapCommand": "procura admin bootstrap" });
+    let pending =
+        json!({ "bootstrapStatus": "bootstrap_pending", "bootstrapCommand": "procura admin bootstrap" });
     assert_has(&stranger.get("/api/health").await.is(200), pending);
     stranger.post("/api/companies", json!({ "name": "Mine" })).await.is(401);
     server.admin().await;
@@ -47,7 +52,10 @@ async fn an_archived_company_can_only_be_read_until_it_is_restored() {
     assert_eq!(board.post("/archive", json!({})).await.is(200)["status"], "archived");
     board.try_issue(json!({})).await.saying("archived").is(409);
     worker.get("/api/agents/me").await.is(403);
-    assert_has(&board.get(&worker.own("")).await.is(200), json!({ "status": "paused", "pauseReason": "system" }));
+    assert_has(
+        &board.get(&worker.own("")).await.is(200),
+        json!({ "status": "paused", "pauseReason": "system" }),
+    );
 
     let restored = json!({ "status": "active", "budgetMonthlyCents": 50 });
     assert_has(&board.patch("", restored.clone()).await.is(200), restored);
@@ -71,7 +79,10 @@ async fn bad_input_gets_paperclips_error_with_details() {
     let (_server, board) = local().await;
     let error = board.try_issue(json!({ "projectId": "seven" })).await.is(400);
     assert!(text(&error["error"]).contains("projectId"), "{error}");
-    assert_eq!((&error["code"], &error["details"][0]["message"]), (&json!("invalid_request"), &error["error"]));
+    assert_eq!(
+        (&error["code"], &error["details"][0]["message"]),
+        (&json!("invalid_request"), &error["error"])
+    );
     board.post("/api/companies", json!({ "name": " " })).await.is(400);
     board.post("/issues", json!({})).await.saying("title").is(400);
     board.get("/activity?limit=501").await.is(400);
@@ -129,8 +140,12 @@ async fn every_change_is_in_its_own_companys_activity() {
         assert!(actions.iter().any(|known| known == action), "{action} is not in {actions:?}");
     }
     assert_eq!(other.actions("").await, ["company.created", "company_member.added"]);
-    let taken = json!({ "actorType": "agent", "actorId": scout.id, "entityId": issue["id"], "runId": scout.run });
+    let taken =
+        json!({ "actorType": "agent", "actorId": scout.id, "entityId": issue["id"], "runId": scout.run });
     assert_has(&board.get(&path("issues", &issue, "/activity?limit=1")).await.is(200)[0], taken);
-    assert_eq!(board.actions(&format!("agentId={}&entityType=cost_event", scout.id)).await, ["cost.reported"]);
+    assert_eq!(
+        board.actions(&format!("agentId={}&entityType=cost_event", scout.id)).await,
+        ["cost.reported"]
+    );
     assert_eq!(board.api.items("/audit?type=cost.reported").await[0]["protocol"], "paperclip");
 }

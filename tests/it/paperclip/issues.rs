@@ -7,7 +7,8 @@ use super::*;
 #[tokio::test]
 async fn fifty_racing_checkouts_on_two_replicas_give_one_winner() {
     let (server, board) = local().await;
-    let (replica, issue, mut agents) = (server.replica(BANK, &[]).await, board.issue(json!({})).await, Vec::new());
+    let (replica, issue, mut agents) =
+        (server.replica(BANK, &[]).await, board.issue(json!({})).await, Vec::new());
     for number in 0..50 {
         let mut agent = board.agent(json!({ "name": format!("Racer {number}") })).await;
         agent.api.url.clone_from([&server.url, &replica.url][number % 2]);
@@ -27,12 +28,19 @@ async fn fifty_racing_checkouts_on_two_replicas_give_one_winner() {
 #[tokio::test]
 async fn an_agent_checks_out_only_for_itself_and_releases_only_from_its_run() {
     let (_server, board) = local().await;
-    let (worker, other, issue) = (board.agent(json!({})).await, board.agent(json!({})).await, board.issue(json!({})).await);
+    let (worker, other, issue) =
+        (board.agent(json!({})).await, board.agent(json!({})).await, board.issue(json!({})).await);
     let at = |rest: &str| path("issues", &issue, rest);
     worker.in_run(None).check_out(&issue).await.is(401);
-    other.post(&at("/checkout"), json!({ "agentId": worker.id, "expectedStatuses": ["backlog"] })).await.is(403);
+    other
+        .post(&at("/checkout"), json!({ "agentId": worker.id, "expectedStatuses": ["backlog"] }))
+        .await
+        .is(403);
     worker.post(&at("/checkout"), json!({ "agentId": worker.id, "expectedStatuses": [] })).await.is(400);
-    worker.post(&at("/checkout"), json!({ "agentId": worker.id, "expectedStatuses": ["todo"] })).await.is(409);
+    worker
+        .post(&at("/checkout"), json!({ "agentId": worker.id, "expectedStatuses": ["todo"] }))
+        .await
+        .is(409);
     assert!(worker.check_out(&issue).await.is(200)["startedAt"].is_string());
     assert_eq!(column(&worker.get("/api/agents/me/inbox-lite").await.is(200), "id"), [issue["id"].clone()]);
 
@@ -51,10 +59,16 @@ async fn the_board_frees_an_issue_from_a_dead_run_and_the_run_is_logged() {
     let force = path("issues", &issue, "/admin/force-release");
     worker.check_out(&issue).await.is(200);
     worker.post(&force, json!({})).await.is(403);
-    assert_has(&board.post(&force, json!({})).await.is(200), json!({ "assigneeAgentId": worker.id, "checkoutRunId": null }));
+    assert_has(
+        &board.post(&force, json!({})).await.is(200),
+        json!({ "assigneeAgentId": worker.id, "checkoutRunId": null }),
+    );
     let logged = board.get("/activity?limit=1").await.is(200)[0].take();
     assert_eq!(logged["action"], "issue.admin_force_release");
-    assert_eq!(logged["details"], json!({ "prevCheckoutRunId": worker.run, "prevExecutionRunId": worker.run }));
+    assert_eq!(
+        logged["details"],
+        json!({ "prevCheckoutRunId": worker.run, "prevExecutionRunId": worker.run })
+    );
     let cleared = board.post(&format!("{force}?clearAssignee=true"), json!({})).await.is(200);
     assert_eq!(cleared["assigneeAgentId"], Value::Null);
 }
@@ -105,20 +119,24 @@ async fn an_issue_has_at_most_one_assignee_and_needs_one_to_start() {
 #[tokio::test]
 async fn issues_are_numbered_nested_listed_and_commented_on() {
     let (_server, board) = local().await;
-    let (worker, parent) = (board.agent(json!({})).await, board.issue(json!({ "description": "<b>Plan</b>" })).await);
+    let (worker, parent) =
+        (board.agent(json!({})).await, board.issue(json!({ "description": "<b>Plan</b>" })).await);
     let child = worker.issue(json!({ "title": "Part", "parentId": parent["id"], "status": "todo" })).await;
     assert_has(&child, json!({ "identifier": "ACM-2", "requestDepth": 1, "createdByAgentId": worker.id }));
     assert_eq!(worker.get("/api/issues/ACM-2").await.is(200), child);
     board.patch(&path("issues", &parent, ""), json!({ "parentId": child["id"] })).await.is(422);
     let children = format!("parentId={}", text(&parent["id"]));
-    for (query, expected) in [("status=todo,blocked", "Part"), (&children, "Part"), ("limit=1&offset=1", "Work")] {
+    for (query, expected) in
+        [("status=todo,blocked", "Part"), (&children, "Part"), ("limit=1&offset=1", "Work")]
+    {
         assert_eq!(column(&board.get(&format!("/issues?{query}")).await.is(200), "title"), [expected]);
     }
 
     let comments = path("issues", &parent, "/comments");
     worker.post(&comments, json!({ "body": " " })).await.is(400);
     let first = worker.post(&comments, json!({ "body": "On it" })).await.is(201);
-    let edited = board.patch(&path("issues", &parent, ""), json!({ "priority": "high", "comment": "Thanks" })).await;
+    let edited =
+        board.patch(&path("issues", &parent, ""), json!({ "priority": "high", "comment": "Thanks" })).await;
     assert_has(&edited.is(200), json!({ "title": "Work", "description": "<b>Plan</b>", "priority": "high" }));
     let listed = board.get(&comments).await.is(200);
     assert_eq!(column(&listed, "body"), ["On it", "Thanks"]);

@@ -23,9 +23,11 @@ async fn claim(client: &Client, request: &Value, secret: &Value) -> Reply {
 #[tokio::test]
 async fn a_person_with_no_company_accepts_and_sees_the_request_go_from_pending_to_approved() {
     let (_server, board) = hosted().await;
-    let (guest, terms) = (board.outsider().await, json!({ "defaultsPayload": { "human": grants(&["users:invite"]) } }));
+    let (guest, terms) =
+        (board.outsider().await, json!({ "defaultsPayload": { "human": grants(&["users:invite"]) } }));
     let invite = board.invite(terms).await;
-    let summary = json!({ "companyName": "Acme Labs", "allowedJoinTypes": "both", "invitedByUserName": "Admin" });
+    let summary =
+        json!({ "companyName": "Acme Labs", "allowedJoinTypes": "both", "invitedByUserName": "Admin" });
     assert_has(&guest.get(&link(&invite)).await.is(200), summary);
     board.anonymous().accept(&invite, as_human()).await.is(401);
     board.accept(&invite, as_human()).await.saying("already a member").is(409);
@@ -46,7 +48,8 @@ async fn a_person_with_no_company_accepts_and_sees_the_request_go_from_pending_t
 #[tokio::test]
 async fn a_link_works_once_and_a_persons_requests_are_not_repeated() {
     let (_server, board) = hosted().await;
-    let (guest, first, second) = (board.outsider().await, board.invite(json!({})).await, board.invite(json!({})).await);
+    let (guest, first, second) =
+        (board.outsider().await, board.invite(json!({})).await, board.invite(json!({})).await);
     let request = guest.accept(&first, as_human()).await.is(202);
     assert_eq!(guest.accept(&first, as_human()).await.is(202)["id"], request["id"]);
     assert_eq!(guest.accept(&second, as_human()).await.is(202)["id"], request["id"]);
@@ -72,7 +75,10 @@ async fn the_inbox_shows_approvers_each_request_with_its_source_and_its_actions(
     let agent = json!({ "requestIp": "127.0.0.1", "agentName": "Scout", "adapterType": "http", "capabilities": "Research" });
     assert_has(&alerts[0], agent);
     let email = guest.api.get("/v1/me").await.ok()["email"].take();
-    assert_has(&alerts[1], json!({ "requestType": "human", "requestIp": "127.0.0.1", "requestEmailSnapshot": email }));
+    assert_has(
+        &alerts[1],
+        json!({ "requestType": "human", "requestIp": "127.0.0.1", "requestEmailSnapshot": email }),
+    );
     assert_eq!(operator.get("/inbox").await.is(200)["joinRequests"], json!([]));
     operator.post(&text(&alerts[0]["approvePath"]), json!({})).await.is(403);
 
@@ -100,14 +106,19 @@ async fn the_first_agent_needs_no_ceo_and_claims_its_key_exactly_once() {
     claim(&stranger, &json!({ "id": agent }), secret).await.is(404);
     claim(&stranger, &request, &json!("short")).await.is(400);
     claim(&stranger, &request, &json!("not the secret at all")).await.is(403);
-    let mut replies = futures_util::future::join_all((0..10).map(|_| claim(&stranger, &request, secret))).await;
+    let mut replies =
+        futures_util::future::join_all((0..10).map(|_| claim(&stranger, &request, secret))).await;
     replies.sort_by_key(|reply| reply.status);
-    assert_eq!(replies.iter().map(|reply| reply.status).collect::<Vec<_>>(), [[201].as_slice(), &[409; 9]].concat());
+    assert_eq!(
+        replies.iter().map(|reply| reply.status).collect::<Vec<_>>(),
+        [[201].as_slice(), &[409; 9]].concat()
+    );
 
     let scout = board.holding(&agent, &replies[0].json["token"]);
     assert!(board.get("/join-requests").await.is(200)[0]["claimSecretConsumedAt"].is_string());
     board.api.advance(900 * DAY);
-    let expected = json!({ "id": agent, "name": "Scout", "role": "general", "status": "idle", "reportsTo": null });
+    let expected =
+        json!({ "id": agent, "name": "Scout", "role": "general", "status": "idle", "reportsTo": null });
     assert_has(&scout.get("/api/agents/me").await.is(200), expected);
 }
 
@@ -134,7 +145,9 @@ async fn only_a_gateway_repeats_its_request_and_its_secrets_are_not_kept() {
     let invite = board.post("/openclaw/invite-prompt", json!({})).await.is(201);
     board.accept(&invite, as_human()).await.is(400);
     let gateway = |url: &str| {
-        as_agent(json!({ "adapterType": "openclaw_gateway", "agentDefaultsPayload": { "url": url, "token": "s3cret" } }))
+        as_agent(
+            json!({ "adapterType": "openclaw_gateway", "agentDefaultsPayload": { "url": url, "token": "s3cret" } }),
+        )
     };
     let request = board.accept(&invite, gateway("ws://one")).await.is(202);
     board.accept(&invite, as_agent(json!({}))).await.is(404);
@@ -157,7 +170,10 @@ async fn revoked_and_expired_links_are_not_found_and_are_listed_by_state() {
     let (_server, board) = local().await;
     let (revoked, expired) = (board.invite(json!({})).await, board.invite(json!({})).await);
     for _ in 0..2 {
-        assert_eq!(board.post(&path("invites", &revoked, "/revoke"), json!({})).await.is(200)["state"], "revoked");
+        assert_eq!(
+            board.post(&path("invites", &revoked, "/revoke"), json!({})).await.is(200)["state"],
+            "revoked"
+        );
     }
     board.api.advance(3 * DAY);
     let active = board.invite(json!({ "allowedJoinTypes": "human" })).await;

@@ -5,7 +5,8 @@ use super::*;
 #[tokio::test]
 async fn an_owner_holds_the_owners_permissions_however_they_became_one() {
     let (_server, board) = hosted().await;
-    let (invited, promoted, added) = (board.person("owner").await, board.person("viewer").await, board.outsider().await);
+    let (invited, promoted, added) =
+        (board.person("owner").await, board.person("viewer").await, board.outsider().await);
     board.patch(&format!("/members/{}", promoted.id), json!({ "membershipRole": "owner" })).await.is(200);
     board.api.put(&format!("/members/{}", added.id), json!({ "role": "owner" })).await.ok();
     for owner in [&invited, &promoted, &added] {
@@ -37,10 +38,16 @@ async fn a_role_change_takes_effect_at_once_upward_and_downward() {
 async fn people_and_agents_get_and_lose_grants_the_same_way() {
     let (_server, board) = hosted().await;
     let (person, agent) = (board.person("operator").await, board.agent(json!({})).await);
-    assert_eq!(column(&board.get("/members").await.is(200)["members"], "principalType"), ["user", "user", "agent"]);
+    assert_eq!(
+        column(&board.get("/members").await.is(200)["members"], "principalType"),
+        ["user", "user", "agent"]
+    );
     for member in [&person, &agent] {
         for (keys, status) in [(&[][..], 403), (&["agents:create"], 201), (&[], 403)] {
-            assert_eq!(column(&board.grant(member, grants(keys)).await.is(200)["grants"], "permissionKey"), keys);
+            assert_eq!(
+                column(&board.grant(member, grants(keys)).await.is(200)["grants"], "permissionKey"),
+                keys
+            );
             member.post("/agents", json!({ "name": "Helper" })).await.is(status);
         }
     }
@@ -64,7 +71,8 @@ async fn nobody_gives_more_than_they_hold_or_than_the_member_can_have() {
 async fn an_agent_is_a_member_from_creation_and_can_assign_without_creating_agents() {
     let (_server, board) = local().await;
     let made = board.post("/agents", json!({ "name": "Lead" })).await.is(201);
-    let member = board.patch(&format!("/members/{}/permissions", text(&made["id"])), grants(&["tasks:assign"])).await;
+    let member =
+        board.patch(&format!("/members/{}/permissions", text(&made["id"])), grants(&["tasks:assign"])).await;
     assert_has(&member.is(200), json!({ "status": "active", "permissionKeys": ["tasks:assign"] }));
     let (lead, worker) = (board.keyed(&made["id"]).await, board.agent(json!({})).await);
     lead.issue(json!({ "assigneeAgentId": worker.id })).await;
@@ -79,7 +87,8 @@ async fn a_denial_of_assignment_outranks_grants_and_the_agent_still_receives_wor
     lead.issue(to_worker.clone()).await;
     let denied = json!({ "canCreateAgents": false, "canAssignTasks": false });
     assert_eq!(board.patch(&lead.own("/permissions"), denied.clone()).await.is(200)["permissions"], denied);
-    let scoped = json!({ "grants": [{ "permissionKey": "tasks:assign_scope", "scope": { "agentId": worker.id } }] });
+    let scoped =
+        json!({ "grants": [{ "permissionKey": "tasks:assign_scope", "scope": { "agentId": worker.id } }] });
     for given in [grants(&["tasks:assign"]), scoped] {
         assert_eq!(board.grant(&lead, given).await.is(200)["deniedPermissionKeys"], json!(["tasks:assign"]));
         lead.try_issue(to_worker.clone()).await.is(403);

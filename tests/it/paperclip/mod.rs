@@ -20,7 +20,8 @@ use crate::support::*;
 
 /// It names an entity or the caller, so a made-up id belongs to no company and is refused alike for all.
 pub fn finds_its_company(route: &Declared) -> bool {
-    let needs_a_tenant = route.access.permission().is_some_and(|(permission, _)| !permission.is_instance_wide());
+    let needs_a_tenant =
+        route.access.permission().is_some_and(|(permission, _)| !permission.is_instance_wide());
     route.path.starts_with("/api/") && !route.path.contains("{tenant}") && needs_a_tenant
 }
 

@@ -32,7 +32,8 @@ async fn leaving_a_project_or_an_agent_changes_only_ones_own_view() {
     let (viewer, worker) = (board.person("viewer").await, board.agent(json!({})).await);
     let project = text(&board.post("/projects", json!({ "name": "Site" })).await.is(201)["id"]);
     let (mine, left) = ("/resource-memberships/me", json!({ "state": "left" }));
-    let (of_project, of_agent) = (format!("{mine}/projects/{project}"), format!("{mine}/agents/{}", worker.id));
+    let (of_project, of_agent) =
+        (format!("{mine}/projects/{project}"), format!("{mine}/agents/{}", worker.id));
     for resource in [&of_project, &of_project, &of_agent] {
         assert_has(&viewer.put(resource, left.clone()).await.is(200), left.clone());
     }
