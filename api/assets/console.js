@@ -120,5 +120,18 @@ function fillFromFragment() {
   field.parentElement?.toggleAttribute("hidden", true);
 }
 
-addEventListener("hashchange", fillFromFragment);
-fillFromFragment();
+// The tab remembers an invite's token, so that it outlasts a reload, or a visit to the sign-in page.
+function openInvite() {
+  const form = document.querySelector("[data-opens-invite]");
+  if (!(form instanceof HTMLFormElement)) return location.reload();
+  if (location.hash.length > 1) sessionStorage.setItem("invite", location.hash.slice(1));
+  const [field, token] = [form.querySelector("input"), sessionStorage.getItem("invite")];
+  if (!field || !token) return;
+  field.value = token;
+  field.parentElement?.toggleAttribute("hidden", true);
+  form.requestSubmit();
+}
+
+const onArrival = location.pathname === "/console/invite" ? openInvite : fillFromFragment;
+addEventListener("hashchange", onArrival);
+if (document.querySelector("[data-from-fragment]")) onArrival();

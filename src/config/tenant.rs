@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use procura_domain::{
     AgentProtocol, AgentRole, AuthMdSettings, AutoRevoke, Capability, CapabilityName, Change, Lifetimes,
-    Mode, Name, OAuthSettings, PactSettings, Safeguards, Scope, Section, Settings, TenantId,
+    Mode, Name, OAuthSettings, PactSettings, Safeguards, Scope, Section, Settings, TeamSettings, TenantId,
 };
 use serde::Deserialize;
 
@@ -18,6 +18,7 @@ pub struct TenantConfig {
     listed: bool,
     require_proof_of_possession: bool,
     lifetimes: Lifetimes,
+    team: Option<Box<TeamSettings>>,
     oauth: Option<Box<OAuthSettings>>,
     osaurus: Option<Box<procura_domain::OsaurusSettings>>,
     auth_md: Option<Box<AuthMdSettings>>,
@@ -42,6 +43,7 @@ impl TenantConfig {
             lifetimes: self.lifetimes,
         };
         let sections = [
+            self.team.map(Section::Team),
             self.oauth.map(Section::OAuth),
             self.osaurus.map(Section::Osaurus),
             self.auth_md.map(Section::AuthMd),

@@ -164,6 +164,7 @@ pub(crate) fn options(
         fetcher: config.outsiders_fetcher()?,
         upstream_fetcher: admins_fetcher.clone(),
         providers: config.sign_in.providers(&admins_fetcher)?,
+        sends_mail: mail.is_some(),
         is_health_only: args.role == ServerRole::Workers,
         render_metrics: Box::new(move || telemetry.render()),
     };

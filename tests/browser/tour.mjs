@@ -1,10 +1,9 @@
 // Opens every page at desktop and phone width. With PROCURA_SCREENSHOTS set to a folder, it also saves
 // each of them there, light and dark.
 import assert from "node:assert/strict";
+import { FOLDER, SIZES, inspectPage } from "./inspect.mjs";
 import { addFirstPasskey, advance, call, fillBootstrapForm, inBrowser, press, register, see } from "./stage.mjs";
 
-const FOLDER = process.env.PROCURA_SCREENSHOTS;
-const SIZES = { phone: { width: 375, height: 740 }, desktop: { width: 1280, height: 860 } };
 const CALLS_A_DAY = [5, 7, 6, 9, 3, 2, 8, 11, 9, 13, 12, 4, 10, 15];
 const TENANT_PAGES = [
   ...["approvals", "agents", "apps", "audit", "access", "access/changes", "access/review", "usage"],
@@ -12,22 +11,8 @@ const TENANT_PAGES = [
 ];
 
 await inBrowser(async (page) => {
-  /** @param {string} name */
-  async function inspect(name) {
-    for (const [device, size] of Object.entries(SIZES)) {
-      await page.setViewportSize(size);
-      const width = await page.locator("html").evaluate((html) => html.scrollWidth);
-      assert(width <= size.width, `${name} is ${width}px wide on a ${device}`);
-      for (const colorScheme of FOLDER ? /** @type {const} */ (["dark", "light"]) : []) {
-        await page.emulateMedia({ colorScheme });
-        await page.screenshot({ path: `${FOLDER}/${name}.${device}.${colorScheme}.png`, fullPage: true });
-      }
-    }
-    const unlabelled = await page
-      .locator("input:not([type=hidden], [aria-label]), select:not([aria-label])")
-      .evaluateAll((fields) => fields.filter((field) => !field.closest("label")).length);
-    assert.equal(unlabelled, 0, `${name} has a field without a label`);
-  }
+  /** @type {(name: string) => Promise<void>} */
+  const inspect = (name) => inspectPage(page, name);
 
   /** @type {(name: string, address: string, status?: number) => Promise<void>} */
   async function visit(name, address, status = 200) {

@@ -26,3 +26,4 @@ mod siem;
 mod sign_in;
 mod store;
 mod support;
+mod team;

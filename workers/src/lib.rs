@@ -6,6 +6,7 @@ mod cascade;
 mod erasure;
 mod expiry;
 mod follower;
+mod invite_mail;
 mod mail;
 mod patience;
 mod projector;

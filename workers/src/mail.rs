@@ -9,9 +9,8 @@ use lettre::message::header::ContentType;
 use lettre::message::{Mailbox, Message};
 use lettre::{AsyncSmtpTransport, AsyncTransport, FileTransport, Tokio1Executor, Transport};
 use procura_commands::catalogue;
-use procura_domain::{
-    Addresses, Approval, ApprovalId, ApprovalStatus, Channel, Seconds, TenantId, User, UserId,
-};
+use procura_commands::people::accounts;
+use procura_domain::{Addresses, Approval, ApprovalId, ApprovalStatus, Channel, Seconds, TenantId, UserId};
 use procura_store::{Error, Lease, Recorded, Store, Unit};
 
 use crate::follower::{Follower, Problem};
@@ -72,7 +71,7 @@ impl Mailer {
         Ok(smtp.test_connection().await.map(|_| true)?)
     }
 
-    async fn send(&self, to: Mailbox, subject: String, text: String) -> Result<(), Problem> {
+    pub(crate) async fn send(&self, to: Mailbox, subject: String, text: String) -> Result<(), Problem> {
         let message = Message::builder().from(self.from.clone()).to(to).subject(subject);
         let message = message.header(ContentType::TEXT_PLAIN).body(text)?;
         match &self.route {
@@ -99,9 +98,15 @@ impl Follower for Notifier {
     const PACE: Duration = Duration::from_millis(250);
 
     async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
-        let (requests, reached) = lease.next_events_of(&["approval.requested"], 1).await?;
-        for request in &requests {
-            self.notify(store, request).await?;
+        let wanted = ["approval.requested", "invite.created", "invite.reinstated"];
+        let (events, reached) = lease.next_events_of(&wanted, 1).await?;
+        for event in &events {
+            match &self.mailer {
+                Some(mailer) if event.event_type.starts_with("invite.") => {
+                    crate::invite_mail::send(mailer, &self.addresses, store, event).await?;
+                }
+                _ => self.notify(store, event).await?,
+            }
         }
         Ok(reached)
     }
@@ -120,7 +125,8 @@ impl Notifier {
         let is_due = request.channel == Channel::Notification
             && approval.status_at(store.now()) == ApprovalStatus::Pending;
         let Some(user) = request.user_id.as_ref().filter(|_| is_due) else { return Ok(()) };
-        let email = store.profile::<User>(&TenantId::instance(), user).await?.email;
+        let proved = async |unit: Unit| accounts::proved_address(&unit, user).await;
+        let email = store.read(&event.tenant, proved).await?;
         let address = email.as_ref().map_or("admin@localhost", |email| email.as_str());
         let Some(to) =
             address.parse().ok().filter(|_| email.is_some() || matches!(mailer.route, Route::Folder(_)))

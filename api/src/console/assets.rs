@@ -14,6 +14,7 @@ const ASSETS: [(&str, &str, &str); 3] = [
             include_str!("../../assets/base.css"),
             include_str!("../../assets/layout.css"),
             include_str!("../../assets/components.css"),
+            include_str!("../../assets/team.css"),
         ),
     ),
     ("console.js", "text/javascript; charset=utf-8", include_str!("../../assets/console.js")),

@@ -1,5 +1,7 @@
 //! Allowed and denied calls by day, laid out for an SVG. Lengths are percentages, so it fits any width.
 
+use std::ops::Range;
+
 use chrono::{NaiveDate, TimeDelta};
 use procura_projections::{Interval, Paging};
 
@@ -61,34 +63,49 @@ impl Chart {
     }
 
     pub fn bars(&self) -> Vec<Bar> {
-        let slot = 100.0 / self.days.len() as f64;
-        let share = |calls: i64| 100.0 * calls as f64 / self.top as f64;
         let stack = |(index, day): (usize, &Day)| {
             let title =
                 format!("{}: {} allowed, {} denied", day.date.format("%-d %b"), day.allowed, day.denied);
-            [("allowed", 0, day.allowed), ("denied", day.allowed, day.denied)].map(|(class, below, calls)| {
-                Bar {
-                    class,
-                    title: title.clone(),
-                    x: slot * (index as f64 + (1.0 - BAR) / 2.0),
-                    y: 100.0 - share(below + calls),
-                    width: slot * BAR,
-                    height: share(calls),
-                }
-            })
+            [("allowed", 0..day.allowed), ("denied", day.allowed..day.allowed + day.denied)]
+                .map(|(class, span)| Bar::new(class, title.clone(), (index, self.days.len()), span, self.top))
         };
         self.days.iter().enumerate().flat_map(stack).filter(|bar| bar.height > 0.0).collect()
     }
 
-    /// Evenly spaced, each naming the day above it.
     pub fn labels(&self) -> Vec<String> {
-        let count = self.days.len().min(MOST_LABELS);
-        let under = |label: usize| self.days.get((2 * label + 1) * self.days.len() / (2 * count));
-        (0..count).filter_map(under).map(|day| day.date.format("%-d %b").to_string()).collect()
+        labels(&Vec::from_iter(self.days.iter().map(|day| day.date)))
     }
 }
 
-fn round_up(peak: i64) -> i64 {
+impl Bar {
+    /// The bar of one day among `days`, which covers `span` of a scale that ends at `top`.
+    pub fn new(
+        class: &'static str,
+        title: String,
+        (day, days): (usize, usize),
+        span: Range<i64>,
+        top: i64,
+    ) -> Self {
+        let (slot, share) = (100.0 / days as f64, |value: i64| 100.0 * value as f64 / top as f64);
+        Self {
+            class,
+            title,
+            x: slot * (day as f64 + (1.0 - BAR) / 2.0),
+            y: 100.0 - share(span.end),
+            width: slot * BAR,
+            height: share(span.end - span.start),
+        }
+    }
+}
+
+/// Evenly spaced, each naming the day above it.
+pub fn labels(days: &[NaiveDate]) -> Vec<String> {
+    let count = days.len().min(MOST_LABELS);
+    let under = |label: usize| days.get((2 * label + 1) * days.len() / (2 * count));
+    (0..count).filter_map(under).map(|day| day.format("%-d %b").to_string()).collect()
+}
+
+pub fn round_up(peak: i64) -> i64 {
     let step = 2 * 10_i64.pow((peak / 2).max(1).ilog10());
-    (peak.max(1) + step - 1) / step * step
+    peak.max(1).saturating_add(step - 1) / step * step
 }

@@ -115,7 +115,7 @@ async fn create_key(manager: Manager, shell: Shell, form: Form) -> Screen {
 }
 
 /// The weakest first, so that it is what a form starts with.
-fn roles_to_give(manager: &Manager) -> Vec<Role> {
+pub fn roles_to_give(manager: &Manager) -> Vec<Role> {
     let may_give =
         |role: &Role| manager.caller.authority.require_role(*role, &manager.app.rules().matrix).is_ok();
     Role::ALL.iter().rev().copied().filter(|role| *role != Role::Agent).filter(may_give).collect()

@@ -23,6 +23,7 @@ mod server;
 mod settings;
 mod shell;
 mod sign_in;
+mod team;
 mod text;
 
 use askama::Template;
@@ -56,6 +57,7 @@ pub fn routes(routes: &mut Routes) {
         server::routes(routes);
         settings::routes(routes);
         sign_in::routes(routes);
+        team::routes(routes);
         for path in ["/", "/console/"] {
             routes.get(path, Public, async || Redirect::to(HOME));
         }

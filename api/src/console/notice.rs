@@ -10,6 +10,12 @@ use crate::web::Context;
 #[serde(rename_all = "snake_case")]
 pub enum Notice {
     Saved,
+    Approved,
+    Rejected,
+    Proposed,
+    Invited,
+    Applied,
+    Left,
     Cancelled,
     Revoked,
     Suspended,
@@ -42,6 +48,12 @@ impl Notice {
     pub fn text(self) -> &'static str {
         match self {
             Self::Saved => "Saved.",
+            Self::Approved => "Approved.",
+            Self::Rejected => "Rejected.",
+            Self::Proposed => "Proposed. It waits in the inbox of those who can decide it.",
+            Self::Invited => "Invited. Only the owner of that address can accept.",
+            Self::Applied => "Your application is waiting for a reviewer.",
+            Self::Left => "You have left that tenant.",
             Self::Revoked => "Revoked. No further use is allowed.",
             Self::Suspended => "Suspended. No use is allowed until it is resumed.",
             Self::AgentResumed => "Resumed. The agent has its access back.",

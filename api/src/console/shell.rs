@@ -14,6 +14,7 @@ use super::notice::Outcome;
 use super::{HOME, approvals, link, newest, sign_in};
 use crate::App;
 use crate::management::me::{self, Me};
+use crate::management::team::proposals;
 use crate::management::tenants::{self, TenantView};
 use crate::web::Access::{self, All, Own};
 use crate::web::{ApiError, ListQuery, Manager, Query, Reply};
@@ -25,6 +26,7 @@ const INBOX: &str = "/approvals";
 const SECTIONS: &[(&str, &str, &str, Access)] = &[
     ("", "Overview", "", Own(Permission::AgentRead)),
     ("", "Inbox", INBOX, Own(Permission::ApprovalRead)),
+    ("", "Team", "/team", All(Permission::WorkRead)),
     ("", "Connected agents", "/agents", Own(Permission::AgentRead)),
     ("", "Connected apps", "/apps", Own(Permission::HostRead)),
     ("", "Held calls", "/held-calls", Own(Permission::AgentRead)),
@@ -100,7 +102,10 @@ impl FromRequestParts<App> for Shell {
             is_local: app.rules().mode == ServerMode::Local,
             notice: outcome.unwrap_or_default().done.map(|notice| notice.text()),
             waiting: match has_inbox {
-                true => approvals::waiting(&manager, newest(MOST_COUNTED)).await?.items.len(),
+                true => {
+                    approvals::waiting(&manager, newest(MOST_COUNTED)).await?.items.len()
+                        + proposals::waiting(&manager, MOST_COUNTED).await?.len()
+                }
                 false => 0,
             },
             capabilities: match has_tenant && authority.reach(Permission::CapabilityRead) != Reach::None {
@@ -116,6 +121,10 @@ impl FromRequestParts<App> for Shell {
 impl Shell {
     pub fn may(&self, permission: impl Borrow<Permission>) -> bool {
         self.authority.reach(*permission.borrow()) != Reach::None
+    }
+
+    pub fn may_over_all(&self, permission: impl Borrow<Permission>) -> bool {
+        self.authority.reach(*permission.borrow()) == Reach::All
     }
 
     /// Over a thing that is, or acts for, this user.

@@ -146,7 +146,7 @@ async fn prepare(context: &Context, token: &str, password: &str) -> Reply<(Token
     Ok((token, PasswordHash::of(password).await?))
 }
 
-async fn welcome(
+pub async fn welcome(
     context: &Context,
     unit: &Unit,
     user: &UserId,

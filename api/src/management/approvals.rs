@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::at;
+use super::team::proposals::{self, ProposalView};
 use crate::agent_auth::{AskedCapability, asks};
 use crate::pact::intent::{Detail, Intent};
 use crate::web::Access::Own;
@@ -27,18 +28,18 @@ pub fn routes(routes: &mut Routes) {
     .query::<ListQuery>()
     .reply::<Page<ApprovalView>>();
     routes
-        .get(&at("/approvals/{id}"), Own(Permission::ApprovalRead), show)
+        .get(&at("/approvals/{id}"), Own(Permission::ApprovalRead), show_any)
         .summary("Show a request")
-        .reply::<ApprovalView>();
+        .reply::<AnyApproval>();
     (routes.post(&at("/approvals/{id}/approve"), Own(Permission::ApprovalDecide), approve))
         .summary("Approve a request: all of it, or part of it on tighter terms")
         .body::<Approving>()
-        .reply::<ApprovalView>();
+        .reply::<AnyApproval>();
     (routes
-        .post(&at("/approvals/{id}/deny"), Own(Permission::ApprovalDecide), deny)
+        .post(&at("/approvals/{id}/deny"), Own(Permission::ApprovalDecide), deny_any)
         .summary("Deny a request"))
     .body::<Denying>()
-    .reply::<ApprovalView>();
+    .reply::<AnyApproval>();
 }
 
 /// Names, the reason and the binding message are the agent's own words, and must be shown as untrusted.
@@ -87,6 +88,14 @@ pub struct ApprovalView {
     pub decided_by: Option<Actor>,
     pub created_at: DateTime,
     pub expires_at: DateTime,
+}
+
+/// An agent's request, or a proposal, which has a `kind`.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum AnyApproval {
+    Request(Box<ApprovalView>),
+    Proposal(Box<ProposalView>),
 }
 
 /// With the terms that approving it as it is would give.
@@ -176,6 +185,13 @@ pub async fn by_code(manager: &Manager, typed: &str) -> Reply<ApprovalId> {
     Ok(id)
 }
 
+async fn show_any(manager: Manager) -> Reply<Json<AnyApproval>> {
+    Ok(Json(match proposals::named(&manager).await? {
+        Some(proposal) => AnyApproval::Proposal(proposals::show(&manager, proposal).await?.into()),
+        None => AnyApproval::Request(show(manager).await?.0.into()),
+    }))
+}
+
 pub async fn show(manager: Manager) -> Reply<Json<ApprovalView>> {
     find(&manager, &manager.parameter("id", Thing::Approval)?).await.map(Json)
 }
@@ -183,13 +199,16 @@ pub async fn show(manager: Manager) -> Reply<Json<ApprovalView>> {
 pub async fn find(manager: &Manager, id: &ApprovalId) -> Reply<ApprovalView> {
     let reading = manager.run(async |unit| {
         let approval = require::<Approval>(&unit, id, Thing::Approval).await?;
+        if approval.proposal.is_some() {
+            return Err(Refusal::NotFound(Thing::Approval).into());
+        }
         agents::require_decider(&unit, &manager.caller, &approval, Permission::ApprovalRead).await?;
         Ok(approval)
     });
     view(manager, reading.await?).await
 }
 
-async fn approve(manager: Manager, Body(body): Body<Approving>) -> Reply<Json<ApprovalView>> {
+async fn approve(manager: Manager, Body(body): Body<Approving>) -> Reply<Json<AnyApproval>> {
     let verdict = Verdict {
         only: body.capabilities.as_deref().map(asks).transpose()?,
         role: body.role,
@@ -197,8 +216,12 @@ async fn approve(manager: Manager, Body(body): Body<Approving>) -> Reply<Json<Ap
         auto_revoke: body.auto_revoke,
         spend_limit: body.spend_limit,
     };
+    if let Some(proposal) = proposals::named(&manager).await? {
+        let approved = proposals::approve(&manager, &proposal.request.id, &verdict).await?;
+        return Ok(Json(AnyApproval::Proposal(approved.into())));
+    }
     answer_code(&manager, body.code.as_deref()).await?;
-    approve_with(&manager, &verdict, &Presence::None).await.map(Json)
+    Ok(Json(AnyApproval::Request(approve_with(&manager, &verdict, &Presence::None).await?.into())))
 }
 
 /// In a unit of its own, so that a wrong code is counted.
@@ -220,6 +243,15 @@ pub async fn approve_with(manager: &Manager, verdict: &Verdict, presence: &Prese
     let approving = manager
         .run(async |unit| Ok(agents::approve(&unit, rules, &manager.caller, &id, verdict, presence).await?));
     view(manager, approving.await?).await
+}
+
+async fn deny_any(manager: Manager, Body(body): Body<Denying>) -> Reply<Json<AnyApproval>> {
+    Ok(Json(match proposals::named(&manager).await? {
+        Some(proposal) => AnyApproval::Proposal(
+            proposals::deny(&manager, &proposal.request.id, body.reason.as_deref()).await?.into(),
+        ),
+        None => AnyApproval::Request(deny(manager, Body(body)).await?.0.into()),
+    }))
 }
 
 pub async fn deny(manager: Manager, Body(body): Body<Denying>) -> Reply<Json<ApprovalView>> {

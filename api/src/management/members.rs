@@ -3,7 +3,9 @@ use std::sync::Arc;
 
 use axum::http::StatusCode;
 use procura_commands::people::{accounts, members};
-use procura_domain::{Email, Exception, Membership, Permission, PrincipalId, Refusal, Role, Thing};
+use procura_domain::{
+    AssignScope, Email, Exception, Membership, Permission, Powers, PrincipalId, Refusal, Role, Thing,
+};
 use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -41,6 +43,16 @@ pub fn routes(routes: &mut Routes) {
         .delete(&exception, manage, clear_exception)
         .summary("Let the role decide this permission again")
         .reply::<MemberView>();
+    let scope = at("/members/{id}/assign-scope");
+    (routes.put(&scope, manage, async |manager: Manager, Body(scope): Body<AssignScope>| {
+        set_scope(manager, Some(scope)).await
+    }))
+    .summary("Let a member assign tasks within this scope, and nowhere else")
+    .body::<AssignScope>()
+    .reply::<MemberView>();
+    (routes.delete(&scope, manage, async |manager: Manager| set_scope(manager, None).await))
+        .summary("Let their permissions alone decide what a member may assign")
+        .reply::<MemberView>();
 }
 
 #[derive(Serialize, ToSchema)]
@@ -51,6 +63,7 @@ pub struct MemberView {
     pub email: Option<Email>,
     #[schema(value_type = BTreeMap<String, Exception>)]
     pub exceptions: BTreeMap<Permission, Exception>,
+    pub assign_scope: Option<AssignScope>,
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -125,6 +138,15 @@ async fn change_exception(manager: &Manager, exception: Option<&Exception>) -> R
     view(manager, changing.await?).await
 }
 
+async fn set_scope(manager: Manager, assign_scope: Option<AssignScope>) -> Reply<Json<MemberView>> {
+    manager.require_deliberate().await?;
+    let (id, rules) = (manager.parameter("id", Thing::Member)?, manager.app.rules());
+    let powers = Powers { assign_scope, ..Powers::default() };
+    let changing = manager
+        .run(async |unit| Ok(members::set_powers(&unit, rules, &manager.caller, &id, &powers, &[]).await?));
+    view(&manager, changing.await?).await
+}
+
 async fn view(manager: &Manager, member: Arc<Membership>) -> Reply<Json<MemberView>> {
     Ok(Json(views(manager, &[member]).await?.pop().ok_or(Refusal::NotFound(Thing::Member))?))
 }
@@ -140,6 +162,7 @@ async fn views(manager: &Manager, members: &[Arc<Membership>]) -> Reply<Vec<Memb
             name: profile.name,
             email: profile.email,
             exceptions: member.exceptions.clone(),
+            assign_scope: member.assign_scope.clone(),
         }
     };
     Ok(members.iter().map(view).collect())

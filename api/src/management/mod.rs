@@ -21,6 +21,7 @@ pub mod proof;
 pub mod sections;
 mod signing_keys;
 pub mod subscriptions;
+pub mod team;
 pub mod tenants;
 pub mod usage;
 pub mod users;
@@ -53,6 +54,7 @@ pub fn routes(routes: &mut Routes) {
     signing_keys::routes(routes);
     subscriptions::routes(routes);
     proof::routes(routes);
+    team::routes(routes);
     tenants::routes(routes);
     usage::routes(routes);
     users::routes(routes);

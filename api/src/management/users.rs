@@ -39,6 +39,8 @@ pub struct UserView {
     pub id: UserId,
     pub name: Option<String>,
     pub email: Option<Email>,
+    /// False while they have only typed that address.
+    pub email_proved: bool,
     pub disabled: bool,
     pub instance_admin: bool,
     pub has_password: bool,
@@ -122,6 +124,7 @@ async fn views(manager: &Manager, users: &[Arc<User>]) -> Reply<Vec<UserView>> {
         id: user.id.clone(),
         name: profiles.of(&user.id).name,
         email: profiles.of(&user.id).email,
+        email_proved: !user.has_unproved_address,
         disabled: user.is_disabled,
         instance_admin: user.is_instance_admin,
         has_password: user.has_password,

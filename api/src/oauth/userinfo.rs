@@ -1,5 +1,6 @@
 //! OpenID Connect's userinfo: what the person agreed to tell the client about themselves.
 
+use procura_commands::people::accounts;
 use procura_commands::tokens;
 use procura_domain::{Email, TenantId, User};
 use serde::Serialize;
@@ -51,9 +52,11 @@ pub async fn userinfo(context: Context, presented: Presentation) -> Reply<Json<U
         return Ok(Json(UserInfo { sub, name: None, email: None }));
     }
     let profile = context.app.store.profile::<User>(&TenantId::instance(), &user).await?;
+    // Clients link accounts by address, and few would heed `email_verified: false`.
+    let proved = context.run(async |unit| Ok(accounts::proved_address(&unit, &user).await?)).await?;
     let (name, email) = (
         profile.name.filter(|_| scopes.contains("profile") || scopes.contains("identity.name")),
-        profile.email.filter(|_| scopes.contains("email") || scopes.contains("identity.email")),
+        proved.filter(|_| scopes.contains("email") || scopes.contains("identity.email")),
     );
     Ok(Json(UserInfo { sub, name, email }))
 }

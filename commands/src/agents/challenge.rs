@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use procura_domain::{
     AgentCommand, Approval, ApprovalCommand, ApprovalId, Ask, AuthMethod, Channel, Email, Permission,
-    Refusal, Strength, Thing, User, digest,
+    Refusal, Strength, Thing, digest,
 };
 use procura_store::{MasterKey, Result, Unit};
 
@@ -83,7 +83,7 @@ pub(super) async fn require_met(unit: &Unit, caller: &Caller, approval: &Approva
 async fn require_addressee(unit: &Unit, caller: &Caller, approval: &Approval) -> Result<()> {
     let wanted = approval.challenge.as_ref().and_then(|challenge| challenge.addressee.as_ref());
     let Some(wanted) = wanted.filter(|_| caller.credential.is_some()) else { return Ok(()) };
-    let own = unit.store().profile::<User>(unit.instance().tenant(), caller.person()?).await?.email;
+    let own = accounts::proved_address(unit, caller.person()?).await?;
     if own.is_some_and(|address| addressee(unit, &address) == *wanted) {
         Ok(())
     } else {

@@ -37,7 +37,15 @@ pub async fn approve(
     approval.require_open(unit.now())?;
     if let Some(proposal) = &approval.proposal {
         Refusal::unless(verdict.only.iter().flatten().count() == 0, "this request names no capability")?;
+        Refusal::unless(
+            verdict.role.is_none(),
+            "the role comes from the invite, or from the tenant's settings",
+        )?;
         caller.require_fresh(unit.now())?;
+        // Else a link would be a way round the passkey that adding a member needs.
+        if proposal.matter.is_about_joining() {
+            caller.require_deliberate(unit).await?;
+        }
         return crate::team::proposals::carry_out(unit, rules, caller, proposal, verdict.reason.as_deref())
             .await;
     }

@@ -141,6 +141,14 @@ pub async fn find_by_proved_email(unit: &Unit, email: &Email) -> Result<Option<U
     Ok((!unit.instance().state::<User>(&user).await?.has_unproved_address).then_some(user))
 }
 
+/// None for a user who has only typed theirs.
+pub async fn proved_address(unit: &Unit, user: &UserId) -> Result<Option<Email>> {
+    if unit.instance().state::<User>(user).await?.has_unproved_address {
+        return Ok(None);
+    }
+    Ok(unit.store().profile::<User>(&TenantId::instance(), user).await?.email)
+}
+
 /// Signs the user out everywhere.
 pub async fn set_password(unit: &Unit, user: &UserId, password: &PasswordHash) -> Result<()> {
     let unit = unit.instance();

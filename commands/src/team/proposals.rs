@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Agent, AgentCommand, Approval, ApprovalCommand, ApprovalId, Company, CompanyCommand, Matter, Notes,
-    Permission, Personal, PrincipalId, Proposal, Reach, Refusal, Seconds, Spender, Thing,
+    Agent, AgentCommand, Approval, ApprovalCommand, ApprovalId, Company, CompanyCommand, JoinMode, Joiners,
+    Matter, Notes, Permission, Personal, PrincipalId, Proposal, Reach, Refusal, Seconds, Spender, Thing,
 };
 use procura_store::{Result, Unit};
 
-use super::{budgets, hiring, joining, open_team, permit};
+use super::{budgets, hiring, invites, joining, open_team, permit};
 use crate::people::Caller;
 use crate::{Rules, agents, new_id, require};
 
@@ -69,7 +69,13 @@ pub(crate) async fn carry_out(
     proposal: &Proposal,
     note: Option<&str>,
 ) -> Result<Arc<Approval>> {
-    open_team(unit).await?;
+    let team = open_team(unit).await?;
+    match proposal.matter {
+        Matter::PersonJoins { .. } => invites::require_link_mode(&team, Joiners::Human)?,
+        Matter::AgentJoins { .. } => invites::require_link_mode(&team, Joiners::Agent)?,
+        Matter::Application { .. } => team.require_mode(JoinMode::Application)?,
+        _ => {}
+    }
     let approve = ApprovalCommand::Approve { capabilities: Vec::new(), by: unit.actor(), now: unit.now() };
     let approved = unit.execute_with::<Approval>(&proposal.id, approve, Personal::because(note)).await?;
     match &proposal.matter {

@@ -2,6 +2,7 @@
 
 mod agent;
 mod http;
+mod mail;
 mod oauth;
 mod people;
 mod process;
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 pub use agent::*;
 pub use http::*;
+pub use mail::*;
 pub use oauth::*;
 pub use people::*;
 pub use process::*;

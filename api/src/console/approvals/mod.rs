@@ -26,6 +26,7 @@ use super::form::Form;
 use super::frame::FormLeadsTo;
 use super::limits::PolicyFields;
 use super::shell::Shell;
+use super::team::inbox::TeamInbox;
 use super::text::{Phrases, When, Words};
 use super::{Screen, at, link, newest, paged, render};
 use crate::aid;
@@ -57,6 +58,7 @@ struct InboxPage {
     shell: Shell,
     waiting: Page<ApprovalView>,
     closed: Vec<ApprovalView>,
+    team: TeamInbox,
     device: String,
 }
 
@@ -125,11 +127,12 @@ pub async fn waiting(manager: &Manager, list: Query<ListQuery>) -> Reply<Page<Ap
 
 async fn inbox(manager: Manager, shell: Shell, list: Query<ListQuery>) -> Screen {
     let waiting = waiting(&manager, paged(list)).await?;
+    let team = TeamInbox::of(&manager).await?;
     let addresses = manager.app.addresses();
     let device = addresses.device_page(&manager.tenant).replacen(addresses.base(), "", 1);
     let mut closed = approvals::list(manager, Query(ApprovalQuery::default()), newest(RECENT)).await?.0.items;
     closed.retain(|request| request.status != ApprovalStatus::Pending);
-    render(&InboxPage { shell, waiting, closed, device })
+    render(&InboxPage { shell, waiting, closed, team, device })
 }
 
 async fn enter_code(manager: Manager, shell: Shell, Query(query): Query<ApprovalQuery>) -> Response {

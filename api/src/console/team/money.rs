@@ -1,0 +1,21 @@
+//! Whole cents, as people read and type them.
+
+use std::borrow::Borrow;
+
+use procura_domain::Refusal;
+
+pub fn amount(cents: impl Borrow<u64>) -> String {
+    format!("{}.{:02}", cents.borrow() / 100, cents.borrow() % 100)
+}
+
+pub fn dollars(cents: impl Borrow<u64>) -> String {
+    format!("${}", amount(cents))
+}
+
+/// An empty field is 0, which as a budget is no limit.
+pub fn parse(typed: Option<&str>) -> Result<u64, Refusal> {
+    let typed = typed.unwrap_or("0").trim();
+    let (whole, fraction) = typed.split_once('.').unwrap_or((typed, ""));
+    let cents = format!("{whole}{fraction:0<2}").parse().ok().filter(|_| fraction.len() <= 2);
+    cents.ok_or_else(|| Refusal::invalid("write an amount such as 250 or 19.90"))
+}

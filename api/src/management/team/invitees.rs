@@ -1,0 +1,273 @@
+//! What the holder of an invite's token can do. The token travels in the body, so that no log of addresses has it.
+
+use axum::http::HeaderMap;
+use procura_commands::people::accounts::NewAccount;
+use procura_commands::people::{PasswordHash, Token};
+use procura_commands::team::address_invites::{self, Follower};
+use procura_commands::team::invites;
+use procura_commands::team::joining::{self, JoiningAgent};
+use procura_domain::{
+    Approval, ApprovalId, ApprovalStatus, AuthMethod, DateTime, Email, Invite, InviteId, InviteStatus,
+    Joiners, Notes, Refusal, Role, TenantId, Thing,
+};
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use utoipa::ToSchema;
+
+use super::invites::InviteKind;
+use super::pairing::IssuedKey;
+use crate::management::accounts::{self, Session};
+use crate::web::Access::{Public, SignedIn};
+use crate::web::{Body, Context, Json, Manager, Reply, Routes};
+
+pub fn routes(routes: &mut Routes) {
+    (routes
+        .post("/v1/invites/look-up", Public, look_up)
+        .summary("Show what an invite offers, and what came of it"))
+    .body::<InviteToken>()
+    .reply::<Invitation>();
+    (routes.post("/v1/me/invites/accept", SignedIn, accept).summary("Follow an invite's link as oneself"))
+        .body::<InviteToken>()
+        .reply::<Joining>();
+    (routes
+        .post("/v1/invites/sign-up", Public, sign_up)
+        .summary("Follow an invite's link with a new account"))
+    .body::<SigningUp>()
+    .reply::<Joining>();
+    (routes.post("/v1/invites/accept-as-agent", Public, accept_as_agent).summary("Ask to join as an agent"))
+        .body::<AgentJoining>()
+        .reply::<Joining>();
+    (routes.post("/v1/invites/claim-key", Public, claim_key).summary("Fetch an approved agent's key, once"))
+        .body::<KeyClaiming>()
+        .reply::<IssuedKey>();
+    (routes.post("/v1/invites/decline", Public, decline).summary("Decline an invite that came by mail"))
+        .body::<InviteToken>()
+        .reply::<Invitation>();
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct InviteToken {
+    /// What follows the `#` of the link.
+    pub token: String,
+}
+
+/// An invite as its invitee sees it.
+#[derive(Serialize, ToSchema)]
+pub struct Invitation {
+    pub id: InviteId,
+    pub tenant: TenantId,
+    pub tenant_name: String,
+    pub kind: InviteKind,
+    pub status: InviteStatus,
+    pub joiners: Option<Joiners>,
+    pub role: Role,
+    /// The address that is invited, until it has accepted.
+    pub email: Option<Email>,
+    pub invited_by: Option<String>,
+    pub message: Option<String>,
+    pub expires_at: DateTime,
+    /// The request to join that a link led to.
+    pub request: Option<JoinRequest>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct JoinRequest {
+    pub approval_id: ApprovalId,
+    pub status: ApprovalStatus,
+    /// `human` or `agent`.
+    pub joiner: Joiners,
+    /// An approved agent has yet to fetch its key.
+    pub has_key_to_claim: bool,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SigningUp {
+    pub token: String,
+    pub name: String,
+    /// Needed with a link. An invite that came by mail has its own.
+    pub email: Option<Email>,
+    pub password: String,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct AgentJoining {
+    pub token: String,
+    pub name: String,
+    /// Its job, such as `engineer`.
+    pub role: Option<String>,
+    pub description: Option<String>,
+    /// Anything else for the approver to see. Values that are named like secrets are not kept.
+    #[schema(value_type = Option<Object>)]
+    pub metadata: Option<Map<String, Value>>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct KeyClaiming {
+    pub approval_id: ApprovalId,
+    pub claim_secret: String,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Joining {
+    pub tenant: TenantId,
+    /// `approved` at once for an invite that came by mail.
+    pub status: ApprovalStatus,
+    pub approval_id: Option<ApprovalId>,
+    /// For an agent; shown once, and good for seven days.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub claim_secret: Option<String>,
+    /// For a new account.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub session: Option<Session>,
+}
+
+impl Joining {
+    fn new(context: &Context, request: Option<&Approval>) -> Self {
+        Self {
+            tenant: context.tenant.clone(),
+            status: request.map_or(ApprovalStatus::Approved, |request| request.status_at(context.now())),
+            approval_id: request.map(|request| request.request.id.clone()),
+            claim_secret: None,
+            session: None,
+        }
+    }
+}
+
+pub async fn look_up(context: Context, Body(body): Body<InviteToken>) -> Reply<Json<Invitation>> {
+    let (context, link) = enter(context, &body.token)?;
+    let invite = context.run(async |unit| Ok(invites::find(&unit, &link).await?)).await?;
+    describe(&context, &invite).await.map(Json)
+}
+
+pub async fn accept(manager: Manager, Body(body): Body<InviteToken>) -> Reply<Json<Joining>> {
+    let link = Token::parse(&body.token).ok_or(Refusal::NotFound(Thing::Invite))?;
+    let manager = manager.within(&link.tenant()).await?;
+    let (user, rules) = (manager.caller.person()?, manager.app.rules());
+    let accepting = manager.run(async |unit| {
+        if is_a_link(&*invites::find(&unit, &link).await?)? {
+            return Ok(Some(joining::ask_as_person(&unit, &link, user).await?));
+        }
+        address_invites::follow(&unit, rules, &link, &Follower::SignedIn(user)).await?;
+        Ok(None)
+    });
+    Ok(Json(Joining::new(&manager, accepting.await?.as_deref())))
+}
+
+pub async fn sign_up(
+    context: Context,
+    headers: HeaderMap,
+    Body(body): Body<SigningUp>,
+) -> Reply<Json<Joining>> {
+    let (context, link) = enter(context, &body.token)?;
+    // The token is looked at first, so that junk and used links cost no hashing.
+    let invite = context.run(async |unit| Ok(invites::find(&unit, &link).await?)).await?;
+    if invite.acceptance.is_some() {
+        return Err(Refusal::NotFound(Thing::Invite).into());
+    }
+    let needs_address = is_a_link(&invite)?;
+    Refusal::unless(
+        body.email.is_some() == needs_address,
+        "give email with a link, and not with a mailed invite",
+    )?;
+    let password = PasswordHash::of(&body.password).await?;
+    let signing_up = context.run(async |unit| {
+        let (user, request) = match body.email.clone() {
+            Some(email) => {
+                let account = NewAccount { email, name: body.name.clone(), password: password.clone() };
+                joining::sign_up(&unit, &link, &account).await.map(|(user, request)| (user, Some(request)))?
+            }
+            None => {
+                let follower = Follower::New { name: &body.name, password: &password };
+                (address_invites::follow(&unit, context.app.rules(), &link, &follower).await?, None)
+            }
+        };
+        let session = accounts::welcome(&context, &unit, &user, AuthMethod::OneTimeLink, &headers).await?;
+        Ok(Joining { session: Some(session), ..Joining::new(&context, request.as_deref()) })
+    });
+    signing_up.await.map(Json)
+}
+
+pub async fn accept_as_agent(context: Context, Body(body): Body<AgentJoining>) -> Reply<Json<Joining>> {
+    let (context, link) = enter(context, &body.token)?;
+    let notes = Notes::default()
+        .with_some(Notes::ROLE, body.role)
+        .with_some(Notes::DESCRIPTION, body.description)
+        .with_some(Notes::PAYLOAD, body.metadata);
+    let agent = JoiningAgent { name: body.name, is_gateway: false, notes };
+    let asking = context.run(async |unit| Ok(joining::ask_as_agent(&unit, &link, &agent).await?));
+    let (request, secret) = asking.await?;
+    let claim_secret = secret.map(|secret| secret.reveal().to_owned());
+    Ok(Json(Joining { claim_secret, ..Joining::new(&context, Some(&request)) }))
+}
+
+pub async fn claim_key(context: Context, Body(body): Body<KeyClaiming>) -> Reply<Json<IssuedKey>> {
+    Token::parse(&body.claim_secret).ok_or_else(|| Refusal::forbidden("the claim secret is wrong"))?;
+    let (context, secret) = enter(context, &body.claim_secret)?;
+    let claiming =
+        context.run(async |unit| Ok(joining::claim_key(&unit, &body.approval_id, secret.reveal()).await?));
+    let (key, token) = claiming.await?;
+    Ok(Json(IssuedKey::new(&key, &token)))
+}
+
+pub async fn decline(context: Context, Body(body): Body<InviteToken>) -> Reply<Json<Invitation>> {
+    let (context, link) = enter(context, &body.token)?;
+    let invite = context.run(async |unit| Ok(address_invites::decline_by_link(&unit, &link).await?)).await?;
+    describe(&context, &invite).await.map(Json)
+}
+
+pub(super) async fn describe(context: &Context, invite: &Invite) -> Reply<Invitation> {
+    let (offer, store) = (invite.offer()?, &context.app.store);
+    let (kind, joiners) = InviteKind::of(&offer.invitee);
+    let said = store.profile::<Invite>(&context.tenant, &offer.id).await?;
+    Ok(Invitation {
+        id: offer.id.clone(),
+        tenant: context.tenant.clone(),
+        tenant_name: context.catalogue().await?.settings.name.clone(),
+        kind,
+        status: invite.status_at(context.now()),
+        joiners,
+        role: offer.role,
+        email: address_invites::address(store, &context.tenant, &offer.id).await?,
+        invited_by: context
+            .user_profiles(vec![offer.by.user_id.to_string()])
+            .await?
+            .of(&offer.by.user_id)
+            .name,
+        message: said.notes.text(Notes::BODY).map(str::to_owned),
+        expires_at: offer.expires_at,
+        request: request_of(context, invite).await?,
+    })
+}
+
+async fn request_of(context: &Context, invite: &Invite) -> Reply<Option<JoinRequest>> {
+    let Some(acceptance) = &invite.acceptance else { return Ok(None) };
+    let Some(id) = &acceptance.approval_id else { return Ok(None) };
+    let status =
+        context.run(async |unit| Ok(unit.state::<Approval>(id).await?.status_at(unit.now()))).await?;
+    let claim = acceptance.key_claim.as_ref();
+    Ok(Some(JoinRequest {
+        approval_id: id.clone(),
+        status,
+        joiner: if claim.is_some() { Joiners::Agent } else { Joiners::Human },
+        has_key_to_claim: status == ApprovalStatus::Approved
+            && invite.key_claimed_at.is_none()
+            && claim.is_some_and(|claim| context.now() < claim.expires_at),
+    }))
+}
+
+fn is_a_link(invite: &Invite) -> Result<bool, Refusal> {
+    Ok(InviteKind::of(&invite.offer()?.invitee).0 == InviteKind::Link)
+}
+
+/// Moves to the tenant that the token names.
+fn enter(mut context: Context, token: &str) -> Reply<(Context, Token)> {
+    context.admit_anonymous()?;
+    let token = Token::parse(token).ok_or(Refusal::NotFound(Thing::Invite))?;
+    context.tenant = token.tenant();
+    Ok((context, token))
+}
