@@ -1,5 +1,6 @@
 //! Procura's HTTP interface. Handlers parse, authenticate, send commands and render replies; the rules are elsewhere.
 
+mod aap;
 mod agent_auth;
 mod aid;
 mod app;
@@ -29,6 +30,7 @@ fn routes() -> web::Routes {
     let mut routes = web::Routes::default();
     health::routes(&mut routes);
     agent_auth::routes(&mut routes);
+    aap::routes(&mut routes);
     oauth::routes(&mut routes);
     aid::routes(&mut routes);
     osaurus::routes(&mut routes);

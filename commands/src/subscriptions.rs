@@ -28,7 +28,7 @@ pub struct NewSubscription {
     pub kind: SubscriptionKind,
     /// Only its origin is shown again.
     pub url: Option<String>,
-    /// Splunk's HEC token, or a bearer token for a webhook or a CAEP receiver.
+    /// Splunk's HEC token, a bearer token for a webhook or a CAEP receiver, or an AAP operator's shared secret.
     pub token: Option<String>,
     pub format: Option<EventFormat>,
     #[serde(default)]
@@ -96,7 +96,7 @@ pub async fn create(
     }
     let id: SubscriptionId = new_id();
     let origin = url.as_deref().map(web_url).transpose()?.map(|url| url.origin().ascii_serialization());
-    let format = format.or((kind != SubscriptionKind::Caep).then(EventFormat::default));
+    let format = format.or(kind.only_types().is_none().then(EventFormat::default));
     let definition = SubscriptionDefinition {
         id: id.clone(),
         name,
@@ -116,7 +116,7 @@ pub async fn create(
         Refusal::unless(token.is_none(), format_args!("a {kind} subscription takes no token"))?;
         return Ok((id, None));
     };
-    let has_token = kind != SubscriptionKind::SplunkHec || token.is_some();
+    let has_token = !matches!(kind, SubscriptionKind::SplunkHec | SubscriptionKind::Aap) || token.is_some();
     Refusal::unless(has_token, format_args!("a {kind} subscription needs its token"))?;
     let mut endpoint = Endpoint { url, token, ..Endpoint::default() };
     let secret = (kind == SubscriptionKind::Webhook).then(|| endpoint.new_signing_key(unit.now()));

@@ -3,7 +3,7 @@
 use cqrs_es::Aggregate;
 
 use crate::{
-    AddressBook, Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing,
+    AapSession, AddressBook, Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing,
     Membership, Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation,
     User,
 };
@@ -24,6 +24,7 @@ macro_rules! with_aggregates {
             Credential,
             Fact,
             Subscription,
+            AapSession,
             Ticket,
             TokenRevocation,
             AddressBook,

@@ -38,6 +38,7 @@ words! {
         AgentAuth = "agent_auth",
         OAuth = "oauth",
         Osaurus = "osaurus",
+        Aap = "aap",
         Aid = "aid",
         AuthMd = "auth_md",
         Paperclip = "paperclip",

@@ -12,6 +12,10 @@ use crate::{HostId, Scopes, is_loopback};
 #[serde(rename_all = "snake_case")]
 pub enum Party {
     Client(Client),
+    /// An AAP operator, which has proved that it controls this domain.
+    Operator {
+        domain: String,
+    },
     /// Stands in for the host of an agent that signed itself up.
     SignUp,
 }

@@ -32,6 +32,12 @@ pub struct Personal {
     pub arguments: Option<Arc<Arguments>>,
     #[serde(default, skip_serializing_if = "Notes::is_empty")]
     pub notes: Notes,
+    /// What kind of act an agent says that a call is.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub intent_type: Option<crate::Name>,
+    /// Whose data a call touches.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub data_subjects: Vec<String>,
 }
 
 impl Personal {

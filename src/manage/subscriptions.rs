@@ -49,7 +49,7 @@ pub struct ReceiverToken {
 #[derive(clap::Args)]
 pub struct Create {
     name: Name,
-    /// webhook, splunk_hec, rabbitmq or caep.
+    /// webhook, splunk_hec, rabbitmq, caep or aap.
     #[arg(long, default_value_t)]
     kind: SubscriptionKind,
     /// The receiver's URL.
@@ -69,7 +69,7 @@ pub struct Create {
     /// Send a webhook arrays of up to this many events.
     #[arg(long)]
     batch_size: Option<u32>,
-    /// The `aud` of CAEP tokens.
+    /// The `aud` of CAEP tokens, or an AAP operator's domain.
     #[arg(long)]
     audience: Option<String>,
     /// The first position to send; 1 is the start of the log. By default, only new events.

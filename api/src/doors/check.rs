@@ -35,6 +35,9 @@ pub struct Question {
     /// The caller sent `X-Agent-Confirm: true`.
     #[serde(default)]
     confirmed: bool,
+    /// For an AAP token: the caller's AAP headers.
+    #[serde(default)]
+    aap: procura_domain::AapHeaders,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -70,7 +73,12 @@ pub async fn check(manager: Manager, Body(question): Body<Question>) -> Reply<Js
         dpop: question.dpop,
         certificate: question.certificate_thumbprint,
         addressing: Addressing { agent: question.agent, request: question.request },
-        signals: Signals { origin: question.origin, is_confirmed: question.confirmed, is_dry_run: false },
+        signals: Signals {
+            origin: question.origin,
+            is_confirmed: question.confirmed,
+            is_dry_run: false,
+            aap: question.aap,
+        },
     };
     let attempt = Attempt { capability: question.capability, arguments: question.arguments };
     Ok(Json(match decide_one(&manager, &presented, &accepted, Door::Check, attempt).await {

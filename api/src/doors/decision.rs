@@ -32,6 +32,8 @@ pub struct Allowed {
     /// It was queued after its decision, so its access is checked again before it is sent.
     pub has_waited: bool,
     pub course: Course,
+    /// The allowances that the size of its answer counts against.
+    pub egress: Vec<procura_domain::Allowance>,
 }
 
 /// What is learned of a call before it is decided.
@@ -61,7 +63,8 @@ pub async fn decide(
 ) -> Reply<Vec<Reply<Allowed>>> {
     safeguards::require_possible(&presented.signals, door)?;
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
-        let agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
+        let mut agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
+        crate::aap::admit(&unit, context, &mut agent, &presented.signals.aap, door, attempts).await?;
         let mut examined = Vec::with_capacity(attempts.len());
         for (index, attempt) in attempts.iter().enumerate() {
             // The token paid for one call; each further call of a batch counts as a request of its own.
@@ -94,10 +97,12 @@ pub async fn decide(
                     position,
                     request,
                     has_waited: false,
+                    egress: super::egress::allowances(agent.credential.as_ref()),
                 })
             }
             (Some(Metered { event: MeterEvent::Denied { reason, capability, at, .. }, .. }), _) => {
-                Err(word(reason, &agent, &capability, attempt, request.err(), at))
+                let error = word(reason.clone(), &agent, &capability, attempt, request.err(), at);
+                Err(crate::aap::reword(error, &reason, &agent, at))
             }
             _ => Err(unrecorded()),
         }

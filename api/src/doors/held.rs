@@ -152,6 +152,7 @@ async fn check_again(
         position: hold.use_position,
         request: request.unwrap_or_default(),
         has_waited: false,
+        egress: super::egress::allowances(call.credential.as_ref()),
         course: Course::Send,
         agent: VerifiedAgent {
             chain: chain.clone(),

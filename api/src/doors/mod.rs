@@ -4,6 +4,7 @@
 mod batch;
 mod check;
 mod decision;
+mod egress;
 mod execute;
 mod forward_auth;
 mod held;

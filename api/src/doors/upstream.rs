@@ -39,6 +39,13 @@ pub struct Execution(pub mpsc::Receiver<Reply<Part>>);
 
 impl Execution {
     pub fn start(context: &Context, allowed: Allowed, permit: Arc<OwnedSemaphorePermit>) -> Self {
+        match super::egress::Egress::of(context, &allowed) {
+            Some(egress) => egress.count(Self::begin(context, allowed, permit)),
+            None => Self::begin(context, allowed, permit),
+        }
+    }
+
+    fn begin(context: &Context, allowed: Allowed, permit: Arc<OwnedSemaphorePermit>) -> Self {
         let (parts, receiver) = mpsc::channel(8);
         if allowed.course != Course::Send {
             let owned = context.clone();
@@ -225,6 +232,11 @@ impl Call {
         let chain = &self.allowed.agent.chain;
         let recording = self.context.run(async |unit| {
             unit.act_as(Actor::system());
+            if let Some(task) =
+                self.allowed.agent.token.as_ref().and_then(|token| token.restrictions.task.clone())
+            {
+                unit.work_on(task);
+            }
             let metering = Metering::Complete(completion.clone());
             Ok(unit.meter(chain.agent.id(), chain.about(), metering, Personal::default()).await?)
         });

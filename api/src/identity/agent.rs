@@ -151,7 +151,8 @@ async fn verify_token(
     })?;
     let is_named = |ours: &&str| token.audience.iter().any(|named| is_same_resource(named, ours));
     if token.expires_at <= unit.now() {
-        return Err(ApiError::invalid_token("the token has expired"));
+        let expired = || ApiError::invalid_token("the token has expired");
+        return Err(crate::aap::why_expired(unit, &token).await?.unwrap_or_else(expired));
     } else if !audience.any_of.is_empty() && !audience.any_of.iter().any(is_named) {
         return Err(ApiError::invalid_token("the token is addressed to another resource"));
     }
@@ -160,10 +161,15 @@ async fn verify_token(
         (Confirmation::of_key(token.jkt.as_ref()), chain.tenant.settings.require_proof_of_possession);
     let nonce =
         if chain.tenant.sections.oauth.dpop_nonce_everywhere { Nonce::Required } else { Nonce::Ignored };
-    possession::check(unit, presented, bound_to.as_ref(), is_required, nonce).map_err(|error| {
-        let challenge = format!(r#"DPoP error="{}", algs="{}""#, error.code, ACCEPTED_ALGORITHMS.join(" "));
-        error.header(axum::http::header::WWW_AUTHENTICATE, challenge)
-    })?;
+    if chain.agent.delegation().is_some() {
+        crate::aap::require_possession(unit, &chain.tenant, presented, &token, nonce)?;
+    } else {
+        possession::check(unit, presented, bound_to.as_ref(), is_required, nonce).map_err(|error| {
+            let challenge =
+                format!(r#"DPoP error="{}", algs="{}""#, error.code, ACCEPTED_ALGORITHMS.join(" "));
+            error.header(axum::http::header::WWW_AUTHENTICATE, challenge)
+        })?;
+    }
     let credential = Some(tokens::held(unit, &chain, &token).await?);
     Ok(VerifiedAgent {
         chain,

@@ -15,5 +15,5 @@ pub use agent::{Audience, VerifiedAgent, verify_agent};
 pub use host::verify_host;
 pub use jwk::Jwk;
 pub use jwt::{ACCEPTED_ALGORITHMS, Audiences, Confirmation, Times, Unverified, check_jti};
-pub use possession::{Nonce, verify_proof};
+pub use possession::{Nonce, nonce_of, verify_proof, verify_proof_aged};
 pub use presentation::{DpopProof, Presentation};

@@ -64,33 +64,46 @@ pub(super) fn check(
 
 /// Spends the proof, and returns the thumbprint of its key. `token` is the one that it must have been made for.
 pub fn verify_proof(unit: &Unit, dpop: &DpopProof, token: Option<&str>, nonce: Nonce) -> Reply<String> {
+    verify_proof_aged(unit, dpop, token, nonce, -SKEW_SECONDS..PROOF_LIFETIME_SECONDS)
+}
+
+/// For a protocol with its own rule on how old a proof may be, in seconds.
+pub fn verify_proof_aged(
+    unit: &Unit,
+    dpop: &DpopProof,
+    token: Option<&str>,
+    nonce: Nonce,
+    ages: std::ops::Range<f64>,
+) -> Reply<String> {
     let (thumbprint, claims) = signed_claims(dpop).map_err(|error| invalid(&error.message))?;
     let age = seconds(unit.now()) - claims.iat;
     let checks = [
         (claims.htm == dpop.method, "htm is not this request's method"),
         (bare(&claims.htu).is_some_and(|url| Some(url) == bare(&dpop.url)), "htu is not this request's URL"),
         (token.is_none() || claims.ath == token.map(digest), "ath is not this token's hash"),
-        ((-SKEW_SECONDS..PROOF_LIFETIME_SECONDS).contains(&age), "iat is not within the last 60 seconds"),
     ];
     if let Some((_, problem)) = checks.into_iter().find(|(holds, _)| !holds) {
         return Err(invalid(problem));
     }
-    if nonce == Nonce::Required && !(-1..=1).any(|ago| claims.nonce == Some(nonce_of(unit, ago))) {
+    if !ages.contains(&age) {
+        return Err(invalid(&format!("iat is not within the last {} seconds", ages.end)));
+    }
+    if nonce == Nonce::Required && !(-1..=1).any(|ago| claims.nonce == Some(nonce_of(unit.store(), ago))) {
         let error = ApiError::new(
             StatusCode::UNAUTHORIZED,
             "use_dpop_nonce",
             "put this reply's DPoP-Nonce in the proof",
         );
-        return Err(error.header(HeaderName::from_static("dpop-nonce"), nonce_of(unit, 0)));
+        return Err(error.header(HeaderName::from_static("dpop-nonce"), nonce_of(unit.store(), 0)));
     }
-    unit.burn(&format!("dpop {thumbprint}"), &claims.jti, moment(claims.iat + PROOF_LIFETIME_SECONDS));
+    unit.burn(&format!("dpop {thumbprint}"), &claims.jti, moment(claims.iat + age.max(0.0) + ages.end));
     Ok(thumbprint)
 }
 
 /// `periods_ago` may be negative, for a replica whose clock is ahead.
-fn nonce_of(unit: &Unit, periods_ago: i64) -> String {
-    let period = unit.now().timestamp() / NONCE_PERIOD_SECONDS - periods_ago;
-    digest(unit.store().master_key().keyed_hash("dpop nonce", &period.to_be_bytes()))
+pub fn nonce_of(store: &procura_store::Store, periods_ago: i64) -> String {
+    let period = store.now().timestamp() / NONCE_PERIOD_SECONDS - periods_ago;
+    digest(store.master_key().keyed_hash("dpop nonce", &period.to_be_bytes()))
 }
 
 fn signed_claims(dpop: &DpopProof) -> Reply<(String, ProofClaims)> {

@@ -89,6 +89,7 @@ fn signals(headers: &HeaderMap) -> Reply<Signals> {
         is_confirmed: only_header(headers, "x-agent-confirm")?
             .is_some_and(|value| value.eq_ignore_ascii_case("true")),
         is_dry_run: only_header(headers, "x-agent-dry-run")?.is_some_and(asks_for_dry_run),
+        aap: crate::aap::read_headers(headers)?,
     })
 }
 

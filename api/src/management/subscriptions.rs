@@ -76,7 +76,8 @@ pub async fn list(manager: Manager, Query(list): Query<ListQuery>) -> Reply<Json
     Ok(Json(manager.reads().await?.subscriptions(list.paging()?).await?))
 }
 
-pub async fn create(manager: Manager, Body(new): Body<NewSubscription>) -> Reply<Json<WithSecret>> {
+pub async fn create(manager: Manager, Body(mut new): Body<NewSubscription>) -> Reply<Json<WithSecret>> {
+    crate::aap::address_webhook(&manager, &mut new).await?;
     if let Some(url) = &new.url {
         let checked = manager.app.options.upstream_fetcher.check(&web_url(url)?);
         checked.map_err(|problem| ApiError::invalid(format!("url: {problem}")))?;

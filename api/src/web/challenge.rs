@@ -23,6 +23,7 @@ pub(super) async fn for_agents(app: &App, path: &str, error: Option<&ApiError>) 
     hints.extend(
         error.filter(|error| error.code == "invalid_token").map(|_| r#"error="invalid_token""#.to_owned()),
     );
+    hints.extend(tenant.settings.offers(AgentProtocol::Aap).then(|| crate::aap::hint(&slug)));
     if !hints.is_empty() {
         challenges.push(format!("Bearer {}", hints.join(", ")));
     }

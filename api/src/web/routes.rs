@@ -184,7 +184,10 @@ async fn gate(
         parts.uri.clone(),
         shape.and_then(|shape| Some((shape, parts.extensions.get::<Arrival>()?.clone()))),
     );
+    let takes_aap = access == Access::AgentSide && shape.is_none();
+    let aap = takes_aap.then(|| crate::aap::Framing::of(protocol, &parts)).flatten();
     let admitted = match access {
+        _ if let Some(framing) = &aap => framing.negotiate(),
         Access::Public | Access::AgentSide => Ok(()),
         _ => Manager::admit(&mut parts, &app, access)
             .await
@@ -196,6 +199,9 @@ async fn gate(
     };
     if let Some(((shape, arrival), error)) = shaping.zip(response.extensions().get::<ApiError>()) {
         response = shape(error.clone(), &arrival);
+    }
+    if let Some(framing) = aap {
+        response = framing.finish(&app, response);
     }
     let is_unexplained = response.status() == StatusCode::UNAUTHORIZED
         && !response.headers().contains_key(header::WWW_AUTHENTICATE);

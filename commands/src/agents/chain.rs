@@ -37,7 +37,7 @@ pub async fn record_use(unit: &Unit, chain: &Chain, call: Call) -> Result<()> {
     let is_small =
         |given: &Arguments| serde_json::to_vec(given).is_ok_and(|json| json.len() <= MAX_UNGRANTED_BYTES);
     let arguments = call.arguments.clone().filter(|given| !given.is_empty() && (holds || is_small(given)));
-    let personal = Personal { arguments, ..Personal::default() };
+    let personal = Personal { arguments, ..chain.declared_of(&call) };
     let attempt = Attempt::new(chain.clone(), call);
     unit.meter(chain.agent.id(), chain.about(), Metering::Use(attempt.into()), personal).await
 }

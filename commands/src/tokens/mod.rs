@@ -56,7 +56,11 @@ pub async fn held(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<Hel
     if let Some(consented) = &token.restrictions.consented {
         has_ended |= unit.state::<Host>(&consented.client_id).await?.status != HostStatus::Active;
     }
-    Ok(token.held(chain, has_ended))
+    let mut held = token.held(chain, has_ended);
+    for capability in crate::aap_sessions::expanded(unit, chain, token).await? {
+        Arc::make_mut(&mut held.credential).issue.capabilities.get_or_insert_default().insert(capability);
+    }
+    Ok(held)
 }
 
 pub async fn is_revoked(unit: &Unit, id: &CredentialId) -> Result<bool> {

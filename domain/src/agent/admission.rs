@@ -50,6 +50,7 @@ pub enum Details {
     HandOff(crate::HandOff),
     Address(crate::AgentAddress),
     Aid(AidIdentity),
+    Delegation(crate::Delegation),
     SignUp(SignUp),
 }
 

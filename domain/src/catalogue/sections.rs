@@ -54,6 +54,7 @@ sections! {
     team: Team(crate::TeamSettings) = "team",
     oauth: OAuth(OAuthSettings) = "oauth",
     osaurus: Osaurus(crate::OsaurusSettings) = "osaurus",
+    aap: Aap(crate::AapSettings) = "aap",
     auth_md: AuthMd(AuthMdSettings) = "auth_md",
     auto_revoke: AutoRevoke(AutoRevoke) = "auto_revoke",
     safeguards: Safeguards(Safeguards) = "safeguards",

@@ -7,6 +7,7 @@ use crate::{CapabilityName, Mode, Refusal, Seconds};
 words! {
     /// A protocol that agents speak, which a tenant can turn off.
     AgentProtocol {
+        Aap = "aap",
         AgentAuth = "agent_auth",
         Aid = "aid",
         AuthMd = "auth_md",

@@ -1,5 +1,7 @@
 //! What each protocol adds to a tenant's settings and to an agent.
 
+mod aap;
+mod aap_session;
 mod aid;
 mod auth_md;
 mod hand_off;
@@ -7,6 +9,8 @@ mod oauth;
 mod osaurus;
 mod pact;
 
+pub use aap::*;
+pub use aap_session::*;
 pub use aid::*;
 pub use auth_md::*;
 pub use hand_off::*;

@@ -23,6 +23,8 @@ words! {
         RabbitMq = "rabbitmq",
         /// Revocations as security event tokens.
         Caep = "caep",
+        /// The auto-revocations of one AAP operator's delegations.
+        Aap = "aap",
     }
 }
 
@@ -43,15 +45,26 @@ pub struct SubscriptionDefinition {
     pub kind: SubscriptionKind,
     /// Of the receiver's URL. The rest can be a secret, so it is in the vault.
     pub origin: Option<String>,
-    /// None for CAEP, which is a format itself.
+    /// None for CAEP and AAP, which are formats themselves.
     pub format: Option<EventFormat>,
     pub types: TypeFilter,
     /// Whether events go with their personal parts.
     pub personal: bool,
     /// For a webhook that takes arrays of events: the most in one.
     pub batch_size: Option<u32>,
-    /// The `aud` of CAEP tokens.
+    /// The `aud` of CAEP tokens, or the domain of an AAP operator.
     pub audience: Option<String>,
+}
+
+impl SubscriptionKind {
+    /// For a kind that is a format itself: the events that it can express.
+    pub fn only_types(self) -> Option<&'static [&'static str]> {
+        match self {
+            Self::Caep => Some(&REVOCATIONS),
+            Self::Aap => Some(&["agent.revoked"]),
+            Self::Webhook | Self::SplunkHec | Self::RabbitMq => None,
+        }
+    }
 }
 
 impl SubscriptionDefinition {
@@ -61,18 +74,18 @@ impl SubscriptionDefinition {
     /// The types of the events that it sends.
     pub fn event_types(&self) -> Vec<&'static str> {
         let mut names = self.types.names();
-        names.retain(|name| self.kind != SubscriptionKind::Caep || REVOCATIONS.contains(name));
+        names.retain(|name| self.kind.only_types().is_none_or(|only| only.contains(name)));
         names
     }
 
     pub(super) fn validate(&self) -> Result<(), Refusal> {
-        use SubscriptionKind::{Caep, RabbitMq, Webhook};
-        let kind = self.kind;
+        use SubscriptionKind::{RabbitMq, Webhook};
+        let (kind, has_format) = (self.kind, self.kind.only_types().is_none());
         let fields = [
             ("url", self.origin.is_some(), kind != RabbitMq, kind != RabbitMq),
-            ("format", self.format.is_some(), kind != Caep, kind != Caep),
-            ("audience", self.audience.is_some(), kind == Caep, kind == Caep),
-            ("personal", self.personal, kind != Caep, false),
+            ("format", self.format.is_some(), has_format, has_format),
+            ("audience", self.audience.is_some(), !has_format, !has_format),
+            ("personal", self.personal, has_format, false),
             ("batch_size", self.batch_size.is_some(), kind == Webhook, false),
         ];
         for (field, is_given, is_allowed, is_needed) in fields {
@@ -92,7 +105,10 @@ impl SubscriptionDefinition {
         self.types.validate()?;
         Refusal::unless(
             !self.event_types().is_empty(),
-            format_args!("a {kind} subscription sends only {}", REVOCATIONS.join(", ")),
+            format_args!(
+                "a {kind} subscription sends only {}",
+                kind.only_types().unwrap_or_default().join(", ")
+            ),
         )
     }
 }

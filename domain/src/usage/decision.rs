@@ -35,6 +35,7 @@ pub struct Signals {
     pub is_confirmed: bool,
     /// Decide the call, but neither count it nor make it.
     pub is_dry_run: bool,
+    pub aap: crate::AapHeaders,
 }
 
 #[derive(Clone, Debug)]

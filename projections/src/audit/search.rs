@@ -72,6 +72,27 @@ impl Reads {
         Ok(page.with(events.into_iter().rev().collect()))
     }
 
+    /// The events of any of these types, oldest first, and how many there are on all pages together.
+    pub async fn audit_of_types(
+        &self,
+        filter: &AuditFilter,
+        types: &[&str],
+        paging: Paging,
+    ) -> Result<(Page<Recorded>, usize)> {
+        let (paging, mut positions, mut count) = (Paging { newest_first: false, ..paging }, Vec::new(), 0);
+        for name in types {
+            let filter = AuditFilter { event_type: Some((*name).to_owned()), ..filter.clone() };
+            positions.extend(self.positions(&filter, paging).await?);
+            count += self.audit_count(&filter).await?;
+        }
+        positions.sort_unstable();
+        let page = paging.page(positions, |position| *position);
+        Ok((
+            page.with(self.store.events_at(&self.tenant, &page.items, PersonalParts::Included).await?),
+            count,
+        ))
+    }
+
     pub async fn audit_count(&self, filter: &AuditFilter) -> Result<usize> {
         let (mut count, mut paging) = (0, Paging::first(100_000));
         loop {

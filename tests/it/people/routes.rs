@@ -55,6 +55,7 @@ fn only_these_routes_are_open_without_a_permission_or_a_credential() {
     };
     let public = [
         "/.well-known/agent-card.json",
+        "/.well-known/agent-auth.json",
         "/.well-known/agent-configuration",
         "/.well-known/jwks.json",
         "/.well-known/oauth-authorization-server",

@@ -4,6 +4,7 @@
 //! a receiver is being waited for. So a slow receiver holds up neither requests nor other receivers.
 
 mod http;
+mod operator;
 mod parcel;
 mod rabbitmq;
 mod retry;

@@ -55,6 +55,7 @@ impl Packer<'_> {
             body: Vec::new(),
         };
         match self.definition.kind {
+            SubscriptionKind::Aap => self.fill_for_operator(&mut parcel, events, now)?,
             SubscriptionKind::SplunkHec => self.fill_for_splunk(&mut parcel, events)?,
             SubscriptionKind::Caep => self.fill_security_event(&mut parcel, events, now)?,
             SubscriptionKind::Webhook | SubscriptionKind::RabbitMq => {

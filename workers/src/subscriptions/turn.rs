@@ -58,7 +58,10 @@ impl Run<'_> {
         self.turn.progress = self.turn.progress.under(&subscription);
         let definition = &subscription.definition;
         loop {
-            let Selected { events, reached, head } = self.select(definition).await?;
+            let Selected { mut events, reached, head } = self.select(definition).await?;
+            if definition.kind == SubscriptionKind::Aap {
+                events = super::operator::owed(events, definition, &self.renderer(definition))?;
+            }
             // Checked after reading, so that nothing recorded after a pause or a deletion is ever sent.
             if !events.is_empty() && self.subscription().await? != subscription {
                 return Ok(());
@@ -89,7 +92,7 @@ impl Run<'_> {
             personal: if definition.personal { PersonalParts::Included } else { PersonalParts::LeftOut },
             limit: match definition.kind {
                 SubscriptionKind::RabbitMq | SubscriptionKind::SplunkHec => BULK,
-                SubscriptionKind::Webhook | SubscriptionKind::Caep => {
+                SubscriptionKind::Webhook | SubscriptionKind::Caep | SubscriptionKind::Aap => {
                     definition.batch_size.map_or(FEW, |size| size * (FEW / size).max(1))
                 }
             },
