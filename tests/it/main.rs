@@ -1,6 +1,7 @@
 //! The server's behaviour over HTTP, against real PostgreSQL and RabbitMQ. Run with `scripts/test`.
 #![allow(clippy::expect_used, clippy::indexing_slicing, clippy::panic, clippy::unwrap_used)]
 
+mod aap;
 mod agent_auth;
 mod aid;
 mod auto_revoke;
