@@ -2,8 +2,8 @@
 //!
 //! A command takes a [`Unit`](procura_store::Unit), reads and writes through it, and has no other effect.
 
-pub mod addresses;
 pub mod aap_sessions;
+pub mod addresses;
 pub mod agents;
 pub mod catalogue;
 pub mod erasure;

@@ -3,9 +3,9 @@
 use cqrs_es::Aggregate;
 
 use crate::{
-    AapSession, AddressBook, Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host, KeyRing,
-    Membership, Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket, TokenRevocation,
-    User,
+    AapSession, AddressBook, Agent, AgentEvent, Approval, CapabilityName, Credential, Fact, HeldCall, Host,
+    KeyRing, Membership, Meter, MeterEvent, NamedEvent, Subscription, Tenant, TenantEvent, Ticket,
+    TokenRevocation, User,
 };
 use crate::{Budget, Company, Expense, Goal, Invite, Project, Seat, Sidebar, Task};
 
