@@ -9,7 +9,7 @@ use procura_domain::{ApprovalStatus, InviteStatus, Joiners, Refusal, ServerMode,
 
 use crate::App;
 use crate::console::form::Form;
-use crate::console::text::{When, Words};
+use crate::console::text::When;
 use crate::console::{link, render, sign_in};
 use crate::management::me::{self, Me};
 use crate::management::team::invitees::{self, Invitation, InviteToken, KeyClaiming};
