@@ -39,7 +39,7 @@ pub fn holder<A: Entity<Id: From<[u8; 16]> + Send>>(
         for tenant in store.tenants_holding::<A>(&id).await? {
             let membership =
                 store.read(&tenant, async |unit| unit.find::<Membership>(&authority.principal).await);
-            if authority.is_instance_admin || membership.await?.is_some() {
+            if membership.await?.is_some() || authority.is_instance_admin {
                 return Ok(tenant);
             }
         }
