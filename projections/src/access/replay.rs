@@ -64,11 +64,8 @@ impl Replay {
             AnyEvent::Host(event) => self.hosts.apply(id, event),
             AnyEvent::Membership(event) => self.memberships.apply(id, event),
             AnyEvent::Credential(event) => self.credentials.apply(id, event),
-            AnyEvent::TokenRevocation(_) => {
-                if self.tokens.remove(id).is_none() {
-                    self.revoked_keys.insert(id.to_owned());
-                }
-            }
+            AnyEvent::TokenRevocation(_) if self.tokens.contains_key(id) => drop(self.tokens.remove(id)),
+            AnyEvent::TokenRevocation(_) => _ = self.revoked_keys.insert(id.to_owned()),
             AnyEvent::Agent(event) => {
                 if entry.sequence == 1 {
                     self.registered.insert(entry.position, id.parse()?);
