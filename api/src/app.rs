@@ -3,13 +3,14 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
+use procura_store::{Place, Room};
 use axum::http::HeaderName;
 use ipnet::IpNet;
 use procura_commands::{Rules, Schemas, Signer};
 use procura_domain::Addresses;
 use procura_outbound::{DocumentCache, Fetcher, JwksCache};
 use procura_store::{Result, Store};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
@@ -59,7 +60,7 @@ pub struct Shared {
     pub(crate) stop: CancellationToken,
     /// Work that outlives its request, and that a drain waits for.
     pub(crate) tasks: TaskTracker,
-    long_running: Arc<Semaphore>,
+    long_running: Arc<Room>,
 }
 
 impl App {
@@ -78,7 +79,7 @@ impl App {
             appends: store.watch(),
             stop: stop.clone(),
             tasks: TaskTracker::new(),
-            long_running: Arc::new(Semaphore::new(MAX_LONG_RUNNING)),
+            long_running: Room::new(MAX_LONG_RUNNING),
             options,
         })))
     }
@@ -92,8 +93,7 @@ impl App {
     }
 
     /// Room for something that stays open, held until the permit is dropped.
-    pub(crate) fn reserve(&self) -> Result<OwnedSemaphorePermit, ApiError> {
-        self.long_running.clone().try_acquire_owned().map_err(|_| procura_store::Error::Busy.into())
+    pub(crate) fn reserve(&self, tenant: &procura_domain::TenantId) -> Result<Place, ApiError> { Ok(self.long_running.take(tenant, 1)?)
     }
 }
 

@@ -23,6 +23,8 @@ pub struct Outbound {
     #[serde(deserialize_with = "networks")]
     upstream_networks: Vec<IpNet>,
     upstream_hosts: Vec<String>,
+    /// Reach no public address either, but for the hosts named here and the upstreams in this file.
+    listed_only: bool,
     pub(super) ca_files: Vec<PathBuf>,
 }
 
@@ -59,7 +61,7 @@ impl Outbound {
     fn policy(&self) -> Result<FetchPolicy> {
         Ok(FetchPolicy {
             allow_networks: self.allow_networks.clone(),
-            allow_hosts: self.allow_hosts.clone(),
+            allow_hosts: self.allow_hosts.clone(), listed_only: self.listed_only,
             extra_ca_pem: self.ca_files.iter().map(|path| read_certificates(path)).collect::<Result<_>>()?,
         })
     }

@@ -12,6 +12,7 @@ mod deploy;
 mod doors;
 mod faults;
 mod hand_off;
+mod hostile;
 mod lifecycle;
 mod mcp;
 mod oauth;

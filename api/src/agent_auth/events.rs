@@ -23,7 +23,7 @@ pub async fn approval_events(
     presented: Presentation,
     Query(named): Query<Named>,
 ) -> Reply<impl IntoResponse> {
-    let permit = context.app.reserve()?;
+    let permit = context.app.reserve(&context.tenant)?;
     let opening = context.run(async |unit| {
         let host = verify_host(&unit, &context, &presented).await?;
         let chain = agent_of(&unit, host.known()?, &named.agent_id).await?;

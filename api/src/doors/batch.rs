@@ -44,7 +44,7 @@ pub async fn execute(
     if !(1..=MAX_CALLS).contains(&batch.requests.len()) {
         return Err(ApiError::invalid(format!("a batch has 1 to {MAX_CALLS} requests")));
     }
-    let permit = Arc::new(context.app.reserve()?);
+    let permit = Arc::new(context.app.reserve(&context.tenant)?);
     let name = |(index, mut call): (usize, Call)| {
         (call.id.take().unwrap_or(index.to_string().into()), call.attempt())
     };

@@ -44,7 +44,7 @@ pub async fn execute(
     headers: HeaderMap,
     Body(call): Body<Call>,
 ) -> Reply<Response> {
-    let permit = Arc::new(context.app.reserve()?);
+    let permit = Arc::new(context.app.reserve(&context.tenant)?);
     let [own, issuer] = gateway_audiences(&context);
     let allowed = decide_one(&context, &presented, &[&own, &issuer], Door::Gateway, call.attempt()).await?;
     match allowed.course {

@@ -90,7 +90,7 @@ pub async fn keep_releasing(app: App) {
 }
 
 async fn release(app: &App, tenant: TenantId, id: &CallId) -> Reply<()> {
-    let permit = Arc::new(app.reserve()?);
+    let permit = Arc::new(app.reserve(&tenant)?);
     let stored = app.store.secret(&tenant, &held_calls::secret_name(id)).await?;
     let parcel: Option<Parcel> =
         stored.map(|bytes| serde_json::from_slice(&bytes)).transpose().map_err(Error::from)?;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use procura_store::Place;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use procura_commands::{agents, held_calls};
@@ -11,7 +12,6 @@ use procura_domain::{
 use procura_store::{Error, Unit};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
-use tokio::sync::OwnedSemaphorePermit;
 use uuid::Uuid;
 
 use super::decision::Allowed;
@@ -97,7 +97,7 @@ impl Job {
 pub async fn start(
     context: &Context,
     allowed: Allowed,
-    permit: Arc<OwnedSemaphorePermit>,
+    permit: Arc<Place>,
 ) -> Reply<Response> {
     let id = Uuid::new_v4();
     let job = Job::new(context, id, &allowed, context.now());
@@ -116,7 +116,7 @@ pub(super) fn carry_out(
     id: Uuid,
     mut job: Job,
     allowed: Allowed,
-    permit: Arc<OwnedSemaphorePermit>,
+    permit: Arc<Place>,
 ) {
     let (execution, owned) = (Execution::start(context, allowed, permit), context.clone());
     context.app.tasks.spawn(async move {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use procura_store::Place;
 use axum::http::StatusCode;
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
@@ -11,7 +12,7 @@ use procura_domain::{Actor, Completion, Denial, Metering, Personal, Upstream, Up
 use procura_outbound::upstream::{self, Answer, Caller, Failure, UpstreamSecret};
 use procura_store::{Error, SpanKind};
 use serde_json::Value;
-use tokio::sync::{OwnedSemaphorePermit, mpsc};
+use tokio::sync::mpsc;
 use tracing::Instrument;
 
 use super::decision::Allowed;
@@ -38,14 +39,14 @@ pub enum Part {
 pub struct Execution(pub mpsc::Receiver<Reply<Part>>);
 
 impl Execution {
-    pub fn start(context: &Context, allowed: Allowed, permit: Arc<OwnedSemaphorePermit>) -> Self {
+    pub fn start(context: &Context, allowed: Allowed, permit: Arc<Place>) -> Self {
         match super::egress::Egress::of(context, &allowed) {
             Some(egress) => egress.count(Self::begin(context, allowed, permit)),
             None => Self::begin(context, allowed, permit),
         }
     }
 
-    fn begin(context: &Context, allowed: Allowed, permit: Arc<OwnedSemaphorePermit>) -> Self {
+    fn begin(context: &Context, allowed: Allowed, permit: Arc<Place>) -> Self {
         let (parts, receiver) = mpsc::channel(8);
         if allowed.course != Course::Send {
             let owned = context.clone();
@@ -98,7 +99,7 @@ struct Call {
     allowed: Allowed,
     parts: mpsc::Sender<Reply<Part>>,
     http_status: Option<u16>,
-    _permit: Arc<OwnedSemaphorePermit>,
+    _permit: Arc<Place>,
 }
 
 type Ending = Result<Part, (UpstreamOutcome, ApiError)>;

@@ -134,7 +134,7 @@ async fn export<T: Serialize + Send, F: Future<Output = Reply<Page<T>>> + Send +
     parameters: [Value; 2],
     page: impl Fn(Manager, Paging) -> F + Send + Sync + 'static,
 ) -> Reply<Response> {
-    let (format, permit) = (format.unwrap_or(ExportFormat::JsonLines), manager.app.reserve()?);
+    let (format, permit) = (format.unwrap_or(ExportFormat::JsonLines), manager.app.reserve(&manager.tenant)?);
     let (media_type, heading) = match format {
         ExportFormat::Csv => {
             ("text/csv; charset=utf-8", csv_line(report.columns.iter().map(|(name, _)| name.to_string())))

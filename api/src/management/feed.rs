@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
+use procura_store::Place;
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
@@ -12,7 +13,7 @@ use procura_formats::Renderer;
 use procura_store::{Error, PersonalParts, Recorded, Selection};
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};
-use tokio::sync::{OwnedSemaphorePermit, watch};
+use tokio::sync::watch;
 use tokio::time::Instant;
 
 use super::at;
@@ -69,7 +70,7 @@ struct Feed {
     position: i64,
     has_more: bool,
     appends: watch::Receiver<()>,
-    _permit: OwnedSemaphorePermit,
+    _permit: Place,
 }
 
 async fn page(manager: Manager, Query(query): Query<FeedQuery>) -> Reply<Json<FeedPage>> {
@@ -135,7 +136,7 @@ impl Feed {
             limit: ListQuery { limit: query.limit, ..ListQuery::default() }.limit()?,
             has_more: true,
             appends: app.appends.clone(),
-            _permit: app.reserve()?,
+            _permit: app.reserve(&manager.tenant)?,
             manager,
         })
     }

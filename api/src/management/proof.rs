@@ -100,7 +100,7 @@ pub async fn receipt(manager: Manager) -> Reply<String> {
 }
 
 async fn bundle(manager: Manager) -> Reply<impl IntoResponse> {
-    let (store, room) = (&manager.app.store, manager.app.reserve()?);
+    let (store, room) = (&manager.app.store, manager.app.reserve(&manager.tenant)?);
     // A tenant's own log shows a user's disablement only once the cascade has recorded it there.
     if let Ok(outcome) = tokio::time::timeout(CASCADE_PATIENCE, await_cascade(store)).await {
         outcome?;

@@ -3,6 +3,7 @@
 
 use std::sync::{Arc, OnceLock};
 
+use procura_store::Place;
 use procura_commands::agents;
 use procura_domain::{Door, Refusal, Tenant, Thing};
 use rmcp::model::{
@@ -11,7 +12,6 @@ use rmcp::model::{
 };
 use rmcp::service::RequestContext;
 use rmcp::{ErrorData, RoleServer, ServerHandler};
-use tokio::sync::OwnedSemaphorePermit;
 
 use super::{MCP, refusal, tools};
 use crate::doors::{Allowed, Attempt, Execution, decide};
@@ -59,11 +59,11 @@ impl Exchange {
     }
 
     /// The outer error is the HTTP request's; the inner one is the call's.
-    async fn decide(&self, call: CallToolRequestParams) -> Reply<Reply<(Allowed, OwnedSemaphorePermit)>> {
+    async fn decide(&self, call: CallToolRequestParams) -> Reply<Reply<(Allowed, Place)>> {
         let Some(name) = tools::capability_named(&self.tenant, &call.name) else {
             return self.verify().await.map(|_| Err(Refusal::NotFound(Thing::Capability).into()));
         };
-        let (permit, [own, issuer]) = (self.context.app.reserve()?, self.audiences());
+        let (permit, [own, issuer]) = (self.context.app.reserve(&self.context.tenant)?, self.audiences());
         let arguments = Some(Arc::new(call.arguments.unwrap_or_default()));
         let attempts = [Attempt { capability: name.to_string(), arguments }];
         let outcomes = decide(&self.context, &self.presented, &[&own, &issuer], Door::Mcp, &attempts).await?;

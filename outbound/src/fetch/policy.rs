@@ -16,6 +16,8 @@ pub struct FetchPolicy {
     pub allow_hosts: Vec<String>,
     /// Certificates to trust besides the system's, as PEM text.
     pub extra_ca_pem: Vec<String>,
+    /// Call nothing but what is allowed above, and look up no other name.
+    pub listed_only: bool,
 }
 
 /// What a URL says about the addresses that may serve it.
@@ -29,12 +31,13 @@ pub(super) struct Lane {
 pub(super) struct Guard {
     networks: Vec<IpNet>,
     hosts: Vec<(Host, u16)>,
+    listed_only: bool,
 }
 
 impl Guard {
     pub fn new(policy: &FetchPolicy) -> Result<Self, FetchError> {
         let hosts = policy.allow_hosts.iter().map(|entry| host_and_port(entry)).collect::<Result<_, _>>()?;
-        Ok(Self { networks: policy.allow_networks.clone(), hosts })
+        Ok(Self { networks: policy.allow_networks.clone(), hosts, listed_only: policy.listed_only })
     }
 
     /// The lanes that [`Self::lane`] can return.
@@ -61,7 +64,8 @@ impl Guard {
             Host::Domain(name) if name.trim_end_matches('.').rsplit('.').next() == Some("localhost") => {
                 self.admits(lane, Ipv4Addr::LOCALHOST.into()) || self.admits(lane, Ipv6Addr::LOCALHOST.into())
             }
-            Host::Domain(_) => lane.is_tls || lane.is_listed || !self.networks.is_empty(),
+            Host::Domain(_) if self.listed_only => lane.is_listed,
+Host::Domain(_) => lane.is_tls || lane.is_listed || !self.networks.is_empty(),
         };
         match (is_possible, lane.is_tls) {
             (true, _) => Ok(lane),
@@ -73,7 +77,7 @@ impl Guard {
     pub fn admits(&self, lane: Lane, address: IpAddr) -> bool {
         let address = address.to_canonical();
         match AddressKind::of(address) {
-            AddressKind::Public => lane.is_tls,
+            AddressKind::Public => lane.is_tls && (lane.is_listed || !self.listed_only),
             AddressKind::Private => {
                 lane.is_listed || self.networks.iter().any(|network| network.contains(&address))
             }

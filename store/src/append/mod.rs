@@ -8,13 +8,15 @@ mod streak;
 
 use std::sync::Arc;
 
+use procura_domain::TenantId;
 use procura_domain::MeterEvent;
 use sqlx::postgres::PgConnectOptions;
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc, oneshot};
+use tokio::sync::{ mpsc, oneshot};
 
 use self::committer::Committer;
 pub(crate) use self::sql::{stale_streams, write_snapshots};
 pub(crate) use self::streak::NOTIFY_EVERY;
+use crate::{Place, Room};
 use crate::loader::Loader;
 use crate::stream::StreamId;
 use crate::unit::{Envelope, Submission};
@@ -60,13 +62,13 @@ type Outcome = Result<Vec<Metered>, Rejection>;
 struct Waiting {
     submission: Submission,
     reply: oneshot::Sender<Outcome>,
-    _room: OwnedSemaphorePermit,
+    _room: Place,
 }
 
 pub(crate) struct Appender {
     queue: mpsc::UnboundedSender<Waiting>,
     /// Bounds the queue, in bytes.
-    room: Arc<Semaphore>,
+    room: Arc<Room>,
 }
 
 impl Appender {
@@ -85,13 +87,13 @@ impl Appender {
                 }
             }
         });
-        Self { queue, room: Arc::new(Semaphore::new(options.queue_bytes as usize)) }
+        Self { queue, room: Room::new(options.queue_bytes as usize) }
     }
 
-    pub async fn append(&self, submission: Submission) -> Outcome {
+    pub async fn append(&self, tenant: &TenantId, submission: Submission) -> Outcome {
         let bytes = u32::try_from(submission.bytes()).ok().filter(|bytes| *bytes <= MAX_UNIT_BYTES);
         let bytes = bytes.ok_or(Error::Unstorable("it is too large"))?.max(MIN_UNIT_BYTES);
-        let room = self.room.clone().try_acquire_many_owned(bytes).map_err(|_| Error::Busy)?;
+        let room = self.room.take(tenant, bytes as usize)?;
         let (reply, outcome) = oneshot::channel();
         self.queue.send(Waiting { submission, reply, _room: room }).map_err(|_| Error::Busy)?;
         outcome.await.map_err(|_| Error::OutcomeUnknown)?

@@ -55,7 +55,7 @@ impl Store {
             let unit = Unit::begin(self, tenant, origin, attempt == 0);
             let answer = command(unit.clone()).await;
             let submission = if answer.is_ok() { unit.work().submit()? } else { unit.work().submit_reads() };
-            match self.submit(submission, &span).await {
+            match self.submit(tenant, submission, &span).await {
                 Ok(metered) => return answer.map(|value| (value, metered)),
                 Err(rejection) => self.prepare_retry(rejection, origin, attempt, &mut key_conflicts).await?,
             }
@@ -63,11 +63,11 @@ impl Store {
         Err(Error::Busy.into())
     }
 
-    async fn submit(&self, submission: Submission, command: &Span) -> Result<Vec<Metered>, Rejection> {
+    async fn submit(&self, tenant: &TenantId, submission: Submission, command: &Span) -> Result<Vec<Metered>, Rejection> {
         if !submission.writes_nothing() {
             let mut span =
                 self.tracer().child("append", SpanKind::Internal, command.traceparent().as_deref());
-            return self.0.appender.append(submission).await.inspect_err(|rejection| match rejection {
+            return self.0.appender.append(tenant, submission).await.inspect_err(|rejection| match rejection {
                 Rejection::Stale(_) => span.set("procura.stale", || true),
                 Rejection::Failed(_) => span.fail("not committed"),
             });

@@ -6,6 +6,7 @@ mod mail;
 mod oauth;
 mod people;
 mod process;
+mod remains;
 mod script;
 mod server;
 

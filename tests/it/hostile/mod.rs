@@ -1,0 +1,16 @@
+//! Input that is malformed, too large, too slow or too much.
+
+mod floods;
+mod mangler;
+mod parsers;
+mod routes;
+mod sizes;
+
+use crate::support::*;
+
+/// Made-up input can hold any URL, so this server calls nothing at all.
+async fn sealed_server() -> (TestServer, Person) {
+    let server = TestServer::start(&format!("{BANK}\n[outbound]\nlisted_only = true\n"), AUTHENTICATED).await;
+    let admin = server.admin().await;
+    (server, admin)
+}

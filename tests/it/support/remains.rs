@@ -1,0 +1,26 @@
+//! Looks through what each test leaves in its database.
+
+use sqlx::{Connection, PgConnection};
+
+use super::{PASSWORD, unique};
+
+/// Each of our tokens, any JWT, a webhook's secret, and a private key.
+const SECRET_SHAPES: &str = r"procura_[a-z]{3}_[a-z0-9-]*_[\w-]{43}|eyJ[\w-]{8,}\.eyJ[\w-]{8,}\.[\w-]{20,}|osk-v1\.|whsec_|PRIVATE KEY";
+
+/// The events that hold a secret. The bus, the feed and the exports carry nothing but events.
+pub async fn examine(database_url: &str) -> sqlx::Result<Vec<String>> {
+    let mut connection = PgConnection::connect(database_url).await?;
+    if let Ok(folder) = std::env::var("PROCURA_TEST_KEEP_LOGS") {
+        std::fs::write(format!("{folder}/{}.jsonl", unique("log")), entries(&mut connection).await?.join("\n"))?;
+    }
+    let sql = "SELECT event_type FROM events WHERE concat(payload, metadata, personal) ~ $1 LIMIT 5";
+    sqlx::query_scalar(sql).bind(format!("{SECRET_SHAPES}|{PASSWORD}")).fetch_all(&mut connection).await
+}
+
+/// The start of the log as it is exported, from which the fixture of a new format is chosen.
+async fn entries(connection: &mut PgConnection) -> sqlx::Result<Vec<String>> {
+    let sql = "SELECT position, tenant, time, event_type, event_version, aggregate_type, aggregate_id, sequence,
+                      payload::text, metadata::text, NULL::text FROM events WHERE position <= 200 ORDER BY position";
+    let events: Vec<procura_store::Recorded> = sqlx::query_as(sql).fetch_all(connection).await?;
+    Ok(events.iter().map(|event| serde_json::to_string(event).unwrap()).collect())
+}
