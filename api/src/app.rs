@@ -3,12 +3,12 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use procura_store::{Place, Room};
 use axum::http::HeaderName;
 use ipnet::IpNet;
 use procura_commands::{Rules, Schemas, Signer};
 use procura_domain::Addresses;
 use procura_outbound::{DocumentCache, Fetcher, JwksCache};
+use procura_store::{Place, Room};
 use procura_store::{Result, Store};
 use tokio::sync::watch;
 use tokio_util::sync::CancellationToken;
@@ -93,7 +93,8 @@ impl App {
     }
 
     /// Room for something that stays open, held until the permit is dropped.
-    pub(crate) fn reserve(&self, tenant: &procura_domain::TenantId) -> Result<Place, ApiError> { Ok(self.long_running.take(tenant, 1)?)
+    pub(crate) fn reserve(&self, tenant: &procura_domain::TenantId) -> Result<Place, ApiError> {
+        Ok(self.long_running.take(tenant, 1)?)
     }
 }
 

@@ -61,7 +61,8 @@ impl Outbound {
     fn policy(&self) -> Result<FetchPolicy> {
         Ok(FetchPolicy {
             allow_networks: self.allow_networks.clone(),
-            allow_hosts: self.allow_hosts.clone(), listed_only: self.listed_only,
+            allow_hosts: self.allow_hosts.clone(),
+            listed_only: self.listed_only,
             extra_ca_pem: self.ca_files.iter().map(|path| read_certificates(path)).collect::<Result<_>>()?,
         })
     }

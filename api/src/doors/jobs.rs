@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use procura_store::Place;
 use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use procura_commands::{agents, held_calls};
 use procura_domain::{
     AgentId, Cancellation, CapabilityName, DateTime, Denial, HeldCall, HoldStatus, Refusal, Seconds, Thing,
 };
+use procura_store::Place;
 use procura_store::{Error, Unit};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
@@ -94,11 +94,7 @@ impl Job {
     }
 }
 
-pub async fn start(
-    context: &Context,
-    allowed: Allowed,
-    permit: Arc<Place>,
-) -> Reply<Response> {
+pub async fn start(context: &Context, allowed: Allowed, permit: Arc<Place>) -> Reply<Response> {
     let id = Uuid::new_v4();
     let job = Job::new(context, id, &allowed, context.now());
     job.save(context, id).await?;
@@ -111,13 +107,7 @@ pub fn accepted(pending: &Progress) -> Response {
     (StatusCode::ACCEPTED, POLL_AFTER, Json(pending)).into_response()
 }
 
-pub(super) fn carry_out(
-    context: &Context,
-    id: Uuid,
-    mut job: Job,
-    allowed: Allowed,
-    permit: Arc<Place>,
-) {
+pub(super) fn carry_out(context: &Context, id: Uuid, mut job: Job, allowed: Allowed, permit: Arc<Place>) {
     let (execution, owned) = (Execution::start(context, allowed, permit), context.clone());
     context.app.tasks.spawn(async move {
         job.progress = match execution.gather().await {

@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use procura_store::Place;
 use axum::http::StatusCode;
 use futures_util::StreamExt;
 use futures_util::stream::BoxStream;
 use procura_commands::{agents, catalogue};
 use procura_domain::{Actor, Completion, Denial, Metering, Personal, Upstream, UpstreamOutcome};
 use procura_outbound::upstream::{self, Answer, Caller, Failure, UpstreamSecret};
+use procura_store::Place;
 use procura_store::{Error, SpanKind};
 use serde_json::Value;
 use tokio::sync::mpsc;

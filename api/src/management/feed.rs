@@ -3,13 +3,13 @@
 use std::sync::LazyLock;
 use std::time::Duration;
 
-use procura_store::Place;
 use axum::http::{HeaderMap, header};
 use axum::response::IntoResponse;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use futures_util::{StreamExt, stream};
 use procura_domain::{EventFormat, Permission, TypeFilter};
 use procura_formats::Renderer;
+use procura_store::Place;
 use procura_store::{Error, PersonalParts, Recorded, Selection};
 use serde::{Deserialize, Serialize};
 use serde_json::value::{RawValue, to_raw_value};

@@ -3,9 +3,9 @@
 
 use std::sync::{Arc, OnceLock};
 
-use procura_store::Place;
 use procura_commands::agents;
 use procura_domain::{Door, Refusal, Tenant, Thing};
+use procura_store::Place;
 use rmcp::model::{
     CallToolRequestParams, CallToolResponse, Implementation, ListToolsResult, PaginatedRequestParams,
     ServerCapabilities, ServerConfig,

@@ -65,7 +65,7 @@ impl Guard {
                 self.admits(lane, Ipv4Addr::LOCALHOST.into()) || self.admits(lane, Ipv6Addr::LOCALHOST.into())
             }
             Host::Domain(_) if self.listed_only => lane.is_listed,
-Host::Domain(_) => lane.is_tls || lane.is_listed || !self.networks.is_empty(),
+            Host::Domain(_) => lane.is_tls || lane.is_listed || !self.networks.is_empty(),
         };
         match (is_possible, lane.is_tls) {
             (true, _) => Ok(lane),

@@ -8,19 +8,19 @@ mod streak;
 
 use std::sync::Arc;
 
-use procura_domain::TenantId;
 use procura_domain::MeterEvent;
+use procura_domain::TenantId;
 use sqlx::postgres::PgConnectOptions;
-use tokio::sync::{ mpsc, oneshot};
+use tokio::sync::{mpsc, oneshot};
 
 use self::committer::Committer;
 pub(crate) use self::sql::{stale_streams, write_snapshots};
 pub(crate) use self::streak::NOTIFY_EVERY;
-use crate::{Place, Room};
 use crate::loader::Loader;
 use crate::stream::StreamId;
 use crate::unit::{Envelope, Submission};
 use crate::{Error, StoreOptions};
+use crate::{Place, Room};
 
 /// What a waiting unit counts for at least: its request is held in memory too.
 const MIN_UNIT_BYTES: u32 = 8 << 10;

@@ -63,14 +63,21 @@ impl Store {
         Err(Error::Busy.into())
     }
 
-    async fn submit(&self, tenant: &TenantId, submission: Submission, command: &Span) -> Result<Vec<Metered>, Rejection> {
+    async fn submit(
+        &self,
+        tenant: &TenantId,
+        submission: Submission,
+        command: &Span,
+    ) -> Result<Vec<Metered>, Rejection> {
         if !submission.writes_nothing() {
             let mut span =
                 self.tracer().child("append", SpanKind::Internal, command.traceparent().as_deref());
-            return self.0.appender.append(tenant, submission).await.inspect_err(|rejection| match rejection {
-                Rejection::Stale(_) => span.set("procura.stale", || true),
-                Rejection::Failed(_) => span.fail("not committed"),
-            });
+            return self.0.appender.append(tenant, submission).await.inspect_err(
+                |rejection| match rejection {
+                    Rejection::Stale(_) => span.set("procura.stale", || true),
+                    Rejection::Failed(_) => span.fail("not committed"),
+                },
+            );
         }
         // One statement sees one moment of the log, so this needs no lock.
         let stale = stale_streams(self.pool(), &submission.expected).await.map_err(Error::from)?;

@@ -51,10 +51,14 @@ fn no_name_number_time_or_term_makes_its_parser_panic() {
     fuzz("BCDF-GHJK", |text| UserCode::typed(text).is_some());
     fuzz("procura_agt_acme_abc", |text| Token::parse(text).map(|token| token.tenant()).is_some());
     for time in ["2026-03-03T09:30:00+01:00", "2026-03-03"] {
-        fuzz(time, |text| procura_api::parse_time(text, procura_api::DayEdge::End, chrono::Utc::now()).is_ok());
+        fuzz(time, |text| {
+            procura_api::parse_time(text, procura_api::DayEdge::End, chrono::Utc::now()).is_ok()
+        });
     }
     let terms = json!({ "constraints": { "a.b": { "min": 1, "in": [1.5, "x"] } }, "limits": { "daily_amount": "5.0" } });
-    fuzz(&terms.to_string(), |text| serde_json::from_str::<Terms>(text).is_ok_and(|terms| terms.validate().is_ok()));
+    fuzz(&terms.to_string(), |text| {
+        serde_json::from_str::<Terms>(text).is_ok_and(|terms| terms.validate().is_ok())
+    });
 }
 
 #[test]

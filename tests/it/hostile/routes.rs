@@ -18,19 +18,26 @@ async fn mangled_paths_queries_bodies_and_credentials_are_answered() {
     let agent = server.autonomous(json!(["echo"])).await;
     let body = json!({ "name": "a", "capability": "echo", "arguments": { "message": "a" }, "capabilities": ["echo"], "type": "anonymous" });
     let encode = |text: String| BASE64_URL_SAFE_NO_PAD.encode(text);
-    
-    for route in declared_routes().iter().filter(|route| !route.path.starts_with("/t/") && !route.path.contains("stream")) {
+
+    for route in declared_routes()
+        .iter()
+        .filter(|route| !route.path.starts_with("/t/") && !route.path.contains("stream"))
+    {
         if admin.get("/v1/me").await.status == 401 {
             admin = admin.sign_in_again().await;
         }
         // These would end the test's own access, or never end.
-        if route.path.ends_with("/stop") || route.path.ends_with("/events") && route.method == Some(Method::GET) {
+        if route.path.ends_with("/stop")
+            || route.path.ends_with("/events") && route.method == Some(Method::GET)
+        {
             continue;
         }
         for round in 0..REQUESTS_A_ROUTE {
             let fill = |segment: &str| match segment {
                 "{tenant}" => "default".to_owned(),
-                _ if segment.starts_with('{') => url::form_urlencoded::byte_serialize(mangler.mangle("agt_1").as_bytes()).collect(),
+                _ if segment.starts_with('{') => {
+                    url::form_urlencoded::byte_serialize(mangler.mangle("agt_1").as_bytes()).collect()
+                }
                 _ => segment.to_owned(),
             };
             let path = route.path.split('/').map(fill).collect::<Vec<_>>().join("/");
@@ -42,7 +49,12 @@ async fn mangled_paths_queries_bodies_and_credentials_are_answered() {
                 _ if route.access == procura_api::Access::AgentSide => signed,
                 _ => admin.token.clone().unwrap(),
             };
-            let (kind, valid) = mangler.pick(&[("application/json", body.to_string()), ("application/x-www-form-urlencoded", FIELDS.to_owned())]).clone();
+            let (kind, valid) = mangler
+                .pick(&[
+                    ("application/json", body.to_string()),
+                    ("application/x-www-form-urlencoded", FIELDS.to_owned()),
+                ])
+                .clone();
             let query = if round % 3 == 0 { mangler.mangle(FIELDS) } else { String::new() };
             let (method, sent) = (route.method.clone().unwrap_or(Method::POST), mangler.mangle(&valid));
             let request = server.at_base(method.clone(), &format!("{path}?{query}")).bearer_auth(&credential);
@@ -62,8 +74,24 @@ async fn schemathesis_finds_no_server_error() {
     let examples = std::env::var("PROCURA_TEST_FUZZ_EXAMPLES").unwrap_or_else(|_| "8".to_owned());
     let mut command = tokio::process::Command::new(required("PROCURA_TEST_PYTHON"));
     command.args(["-m", "schemathesis.cli", "--config-file"]).arg(&settings);
-    command.args(["run", &format!("{}/openapi.json", server.url), "--checks", "not_a_server_error", "--phases", "fuzzing"]);
-    command.args(["--max-examples", &examples, "--seed", "7700", "--max-redirects", "0", "--request-timeout", "60"]);
+    command.args([
+        "run",
+        &format!("{}/openapi.json", server.url),
+        "--checks",
+        "not_a_server_error",
+        "--phases",
+        "fuzzing",
+    ]);
+    command.args([
+        "--max-examples",
+        &examples,
+        "--seed",
+        "7700",
+        "--max-redirects",
+        "0",
+        "--request-timeout",
+        "60",
+    ]);
     command.args(["--header", &format!("Authorization: Bearer {}", admin.token.as_ref().unwrap())]);
     // The first repeat the default tenant's routes. The rest would end the test's own access, or never end.
     command.args(["--exclude-path-regex", "^/t/|/stop$|/me/sessions|/me/password|/events$|/stream$"]);

@@ -31,8 +31,10 @@ async fn a_huge_body_or_head_is_refused_before_its_end() {
 #[tokio::test]
 async fn deep_nesting_is_refused_wherever_any_json_is_taken() {
     let server = TestServer::bank().await;
-    let (agent, deep) = (server.autonomous(json!(["echo"])).await, format!("{}{}", "[".repeat(100_000), "]".repeat(100_000)));
-    let call = server.at_issuer(Method::POST, "/capability/execute").bearer_auth(agent.execute_token(json!({})));
+    let (agent, deep) =
+        (server.autonomous(json!(["echo"])).await, format!("{}{}", "[".repeat(100_000), "]".repeat(100_000)));
+    let call =
+        server.at_issuer(Method::POST, "/capability/execute").bearer_auth(agent.execute_token(json!({})));
     for (request, body) in [
         (call, format!(r#"{{"capability":"echo","arguments":{{"a":{deep}}}}}"#)),
         (server.manage(Method::PATCH, "/settings"), format!(r#"{{"name":{deep}}}"#)),
@@ -48,7 +50,10 @@ async fn requests_that_never_finish_hold_up_nobody() {
     let (agent, mut stalled) = (server.autonomous(json!(["echo"])).await, Vec::new());
     for _ in 0..100 {
         stalled.push(begin(&server, "POST /capability/execute HTTP/1.1\r\nhost: local").await);
-        stalled.push(begin(&server, "POST /v1/tenants HTTP/1.1\r\nhost: localhost\r\ncontent-length: 9\r\n\r\n{").await);
+        stalled.push(
+            begin(&server, "POST /v1/tenants HTTP/1.1\r\nhost: localhost\r\ncontent-length: 9\r\n\r\n{")
+                .await,
+        );
     }
     agent.echo().await.ok();
 }

@@ -11,7 +11,10 @@ const SECRET_SHAPES: &str = r"procura_[a-z]{3}_[a-z0-9-]*_[\w-]{43}|eyJ[\w-]{8,}
 pub async fn examine(database_url: &str) -> sqlx::Result<Vec<String>> {
     let mut connection = PgConnection::connect(database_url).await?;
     if let Ok(folder) = std::env::var("PROCURA_TEST_KEEP_LOGS") {
-        std::fs::write(format!("{folder}/{}.jsonl", unique("log")), entries(&mut connection).await?.join("\n"))?;
+        std::fs::write(
+            format!("{folder}/{}.jsonl", unique("log")),
+            entries(&mut connection).await?.join("\n"),
+        )?;
     }
     let sql = "SELECT event_type FROM events WHERE concat(payload, metadata, personal) ~ $1 LIMIT 5";
     sqlx::query_scalar(sql).bind(format!("{SECRET_SHAPES}|{PASSWORD}")).fetch_all(&mut connection).await

@@ -49,8 +49,9 @@ impl Drop for Installation {
         let url = self.database_url.clone();
         let finish = async move {
             // A test may have left its database locked, or unable to answer.
-let examining = tokio::time::timeout(std::time::Duration::from_secs(20), super::remains::examine(&url));
-let leaks = examining.await.ok().and_then(Result::ok).unwrap_or_default();
+            let examining =
+                tokio::time::timeout(std::time::Duration::from_secs(20), super::remains::examine(&url));
+            let leaks = examining.await.ok().and_then(Result::ok).unwrap_or_default();
             let _ = administer(&sql).await;
             leaks
         };
