@@ -4,6 +4,7 @@ mod aap;
 mod agent_auth;
 mod aid;
 mod app;
+mod auth_md;
 mod console;
 mod doors;
 mod hand_off;
@@ -33,6 +34,7 @@ fn routes() -> web::Routes {
     aap::routes(&mut routes);
     oauth::routes(&mut routes);
     aid::routes(&mut routes);
+    auth_md::routes(&mut routes);
     osaurus::routes(&mut routes);
     pact::routes(&mut routes);
     doors::routes(&mut routes);

@@ -4,6 +4,7 @@
 mod aap;
 mod agent_auth;
 mod aid;
+mod auth_md;
 mod auto_revoke;
 mod cli;
 mod compatibility;

@@ -1,4 +1,4 @@
-//! Tells a person by mail that an agent is waiting for them.
+//! Tells a person by mail that an agent is waiting for them, or sends them the code of a claim.
 
 use std::fs::DirBuilder;
 use std::os::unix::fs::DirBuilderExt;
@@ -8,9 +8,13 @@ use std::time::Duration;
 use lettre::message::header::ContentType;
 use lettre::message::{Mailbox, Message};
 use lettre::{AsyncSmtpTransport, AsyncTransport, FileTransport, Tokio1Executor, Transport};
+use procura_commands::agents::challenge;
 use procura_commands::catalogue;
 use procura_commands::people::accounts;
-use procura_domain::{Addresses, Approval, ApprovalId, ApprovalStatus, Channel, Seconds, TenantId, UserId};
+use procura_domain::{
+    Addresses, Approval, ApprovalId, ApprovalRequest, ApprovalStatus, Channel, Seconds, Tenant, TenantId,
+    UserId,
+};
 use procura_store::{Error, Lease, Recorded, Store, Unit};
 
 use crate::follower::{Follower, Problem};
@@ -113,7 +117,7 @@ impl Follower for Notifier {
 }
 
 impl Notifier {
-    /// The mail holds no text of the agent's and no code: whoever reads it must still sign in.
+    /// The mail holds no text of the agent's. A notification holds no code: whoever reads it must still sign in.
     async fn notify(&self, store: &Store, event: &Recorded) -> Result<(), Problem> {
         let Some(mailer) = &self.mailer else { return Ok(()) };
         let id: ApprovalId = event.aggregate_id.parse()?;
@@ -122,8 +126,11 @@ impl Notifier {
         };
         let (tenant, approval) = store.read(&event.tenant, read).await?;
         let request = &approval.request;
-        let is_due = request.channel == Channel::Notification
-            && approval.status_at(store.now()) == ApprovalStatus::Pending;
+        let is_pending = approval.status_at(store.now()) == ApprovalStatus::Pending;
+        if is_pending && request.channel == Channel::MailedCode {
+            return send_code(mailer, store, &tenant, request).await;
+        }
+        let is_due = is_pending && request.channel == Channel::Notification;
         let Some(user) = request.user_id.as_ref().filter(|_| is_due) else { return Ok(()) };
         let proved = async |unit: Unit| accounts::proved_address(&unit, user).await;
         let email = store.read(&event.tenant, proved).await?;
@@ -151,6 +158,27 @@ impl Notifier {
             .put_secret(&TenantId::instance(), &quiet_mark(user), b"", Some(QUIET_PERIOD.after(store.now())))
             .await?)
     }
+}
+
+/// Nothing goes to an address that could not claim the agent, and the agent is not told so.
+async fn send_code(
+    mailer: &Mailer,
+    store: &Store,
+    tenant: &Tenant,
+    request: &ApprovalRequest,
+) -> Result<(), Problem> {
+    let can_claim = request.user_id.is_some() || tenant.sections.auth_md.new_user_role.is_some();
+    let email = store.profile::<Approval>(&tenant.id, &request.id).await?.email.filter(|_| can_claim);
+    let Some(to) = email.and_then(|email| email.as_str().parse().ok()) else { return Ok(()) };
+    let asks: String = request.asks.iter().map(|ask| format!("  - {}\n", ask.capability)).collect();
+    let text = format!(
+        "An agent asks to act for you at {}, with:\n\n{asks}\nTo agree, tell the agent this code before {}:\n\n{}\n\n\
+         Whoever has the code gets that access.\nIf you did not start this, give it to nobody.\n",
+        tenant.settings.name,
+        request.expires_at.format("%H:%M UTC"),
+        challenge::code_of(store.master_key(), &request.id),
+    );
+    mailer.send(to, format!("Your code for an agent at {}", tenant.settings.name), text).await
 }
 
 fn quiet_mark(user: &UserId) -> String {

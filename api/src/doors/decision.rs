@@ -180,7 +180,9 @@ fn word(
     let terms =
         grant.map(|(grant, capability)| grant.terms.intersect(&capability.terms())).unwrap_or_default();
     let error = ApiError::from(reason.clone());
-    let starts_again_on_401 = agent.token.is_some() || agent.chain.agent.hand_off().is_some();
+    let starts_again_on_401 = agent.token.is_some()
+        || agent.chain.agent.hand_off().is_some()
+        || agent.chain.agent.sign_up().is_some();
     match reason {
         // An OAuth client gets a new token, or a new approval, only when it is told this.
         _ if starts_again_on_401 && !reason.is_about_the_call() && reason != Denial::AgentSuspended => {

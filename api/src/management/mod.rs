@@ -19,6 +19,7 @@ pub mod me;
 pub mod members;
 pub mod proof;
 pub mod sections;
+mod sign_ups;
 mod signing_keys;
 pub mod subscriptions;
 pub mod team;
@@ -51,6 +52,7 @@ pub fn routes(routes: &mut Routes) {
     me::routes(routes);
     members::routes(routes);
     sections::routes(routes);
+    sign_ups::routes(routes);
     signing_keys::routes(routes);
     subscriptions::routes(routes);
     proof::routes(routes);

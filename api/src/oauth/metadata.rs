@@ -12,11 +12,11 @@ use serde::Serialize;
 use super::{
     AUTHORIZE, DEVICE_AUTHORIZATION, INTROSPECT, JWKS, PAR, REGISTER, REVOKE, TOKEN, USERINFO, grants,
 };
-use crate::aid;
 use crate::identity::ACCEPTED_ALGORITHMS;
 use crate::mcp::MCP;
 use crate::web::Access::Public;
 use crate::web::{ApiError, Context, Json, Reply, Routes};
+use crate::{aid, auth_md};
 
 const RESOURCE: &str = "/.well-known/oauth-protected-resource";
 const CACHED: [(axum::http::HeaderName, &str); 1] = [(CACHE_CONTROL, "public, max-age=300")];
@@ -69,6 +69,8 @@ struct Server {
     aid_grant: Option<aid::Metadata>,
     #[serde(skip_serializing_if = "Option::is_none")]
     key_hand_off: Option<crate::hand_off::Metadata>,
+    #[serde(flatten)]
+    auth_md: Option<auth_md::Metadata>,
     #[serde(flatten)]
     for_clients: Option<ForClients>,
     #[serde(flatten)]
@@ -123,6 +125,7 @@ async fn server(context: Context) -> Reply<impl IntoResponse> {
         id_token_signing_alg_values_supported: SigningAlgorithm::ALL,
         aid_grant: aid::Metadata::of(&tenant, &issuer),
         key_hand_off: crate::hand_off::Metadata::of(&tenant, &issuer),
+        auth_md: auth_md::Metadata::of(&context, &tenant),
         backchannel: crate::pact::discovery::Metadata::of(&tenant, &issuer),
         for_clients: has_clients.then(|| ForClients {
             authorization_endpoint: at(AUTHORIZE),
@@ -147,6 +150,8 @@ async fn server(context: Context) -> Reply<impl IntoResponse> {
 struct Resource {
     resource: String,
     resource_name: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    resource_documentation: Option<String>,
     authorization_servers: [String; 1],
     scopes_supported: Scopes,
     bearer_methods_supported: [&'static str; 1],
@@ -162,6 +167,7 @@ async fn resource(context: Context, path: &str) -> Reply<impl IntoResponse + use
     let document = Resource {
         resource: format!("{}{path}", context.issuer()),
         resource_name: tenant.settings.name.clone(),
+        resource_documentation: auth_md::guide_url(&context, &tenant),
         authorization_servers: [context.issuer()],
         scopes_supported: tenant.offered_scopes(),
         bearer_methods_supported: ["header"],

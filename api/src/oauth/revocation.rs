@@ -7,6 +7,7 @@ use procura_store::Unit;
 
 use super::error::invalid_client;
 use super::{TokenRequest, clients, invalid_grant};
+use crate::auth_md;
 use crate::identity::read_access_token;
 use crate::pact::delegated::Delegated;
 use crate::web::Reply;
@@ -35,6 +36,7 @@ pub async fn revoke(request: TokenRequest) -> Reply<()> {
             tokens::revoke(&unit, &chain, &token).await?;
         } else {
             crate::hand_off::revoke(&unit, text).await?;
+            auth_md::revoke_assertion(&unit, text).await?;
         }
         Ok(())
     });

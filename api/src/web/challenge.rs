@@ -1,31 +1,43 @@
 //! What a 401 tells an agent about how to get in. It names only the protocols that the tenant has on.
 
 use axum::http::HeaderValue;
+use axum::http::header::WWW_AUTHENTICATE;
+use axum::response::Response;
 use procura_commands::catalogue;
 use procura_domain::{AgentProtocol, TenantId};
 
-use super::ApiError;
+use super::{Access, ApiError};
 use crate::App;
 use crate::oauth::resource_metadata_url;
 
-pub(super) async fn for_agents(app: &App, path: &str, error: Option<&ApiError>) -> Option<HeaderValue> {
-    let slug = path.strip_prefix("/t/").and_then(|rest| rest.split('/').next()?.parse().ok());
-    let slug = slug.unwrap_or_else(TenantId::main);
-    let tenant = app.store.read(&slug, async |unit| catalogue::tenant(&unit).await).await.ok()?;
-    let (issuer, mut challenges) = (app.addresses().issuer(&slug), Vec::new());
-    if tenant.settings.offers(AgentProtocol::AgentAuth) {
-        challenges.push(format!(r#"AgentAuth discovery="{issuer}/.well-known/agent-configuration""#));
+/// A challenge that the route has made itself stays first.
+pub(super) async fn explain(app: &App, path: &str, access: Access, response: &mut Response) {
+    let code = response.extensions().get::<ApiError>().map(|error| error.code);
+    let own = response.headers().get(WWW_AUTHENTICATE).and_then(|own| own.to_str().ok()).map(str::to_owned);
+    // Clients retry with a nonce only if that is the one challenge.
+    if code == Some("use_dpop_nonce") || own.as_ref().is_some_and(|own| own.starts_with("Bearer")) {
+        return;
     }
-    let mut hints = Vec::new();
-    hints.extend(
-        resource_metadata_url(app.addresses(), &tenant).map(|url| format!(r#"resource_metadata="{url}""#)),
-    );
-    hints.extend(
-        error.filter(|error| error.code == "invalid_token").map(|_| r#"error="invalid_token""#.to_owned()),
-    );
-    hints.extend(tenant.settings.offers(AgentProtocol::Aap).then(|| crate::aap::hint(&slug)));
-    if !hints.is_empty() {
-        challenges.push(format!("Bearer {}", hints.join(", ")));
+    let slug = tenant_in(path).unwrap_or_else(TenantId::main);
+    let Ok(tenant) = app.store.read(&slug, async |unit| catalogue::tenant(&unit).await).await else { return };
+    let takes_agent_auth = access == Access::AgentSide && tenant.settings.offers(AgentProtocol::AgentAuth);
+    let discovery = || {
+        format!(r#"AgentAuth discovery="{}/.well-known/agent-configuration""#, app.addresses().issuer(&slug))
+    };
+    let metadata =
+        resource_metadata_url(app.addresses(), &tenant).map(|url| format!(r#"resource_metadata="{url}""#));
+    let cause = (code == Some("invalid_token")).then(|| r#"error="invalid_token""#.to_owned());
+    let of_aap = (access == Access::AgentSide && tenant.settings.offers(AgentProtocol::Aap))
+        .then(|| crate::aap::hint(&slug));
+    let hints: Vec<_> = metadata.into_iter().chain(cause).chain(of_aap).collect();
+    let bearer = (!hints.is_empty()).then(|| format!("Bearer {}", hints.join(", ")));
+    let challenges: Vec<_> =
+        own.or_else(|| takes_agent_auth.then(discovery)).into_iter().chain(bearer).collect();
+    if let Some(value) = HeaderValue::try_from(challenges.join(", ")).ok().filter(|value| !value.is_empty()) {
+        response.headers_mut().insert(WWW_AUTHENTICATE, value);
     }
-    HeaderValue::try_from(challenges.join(", ")).ok().filter(|value| !value.is_empty())
+}
+
+fn tenant_in(path: &str) -> Option<TenantId> {
+    path.strip_prefix("/t/").or_else(|| path.strip_prefix("/v1/tenants/"))?.split('/').next()?.parse().ok()
 }

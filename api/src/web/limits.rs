@@ -5,14 +5,15 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicI64, Ordering};
 
-use axum::http::StatusCode;
-use procura_domain::{Capability, Chain, DateTime, Seconds};
+use axum::http::{HeaderName, StatusCode};
+use procura_domain::{Capability, Chain, DateTime, Email, Seconds, TenantId};
 use serde::Deserialize;
 
 use super::{ApiError, Reply};
 
 const MAX_KEYS: u64 = 100_000;
 const QUARTER_HOUR: Seconds = Seconds(900);
+const MAILED_CODES_PER_HOUR: u32 = 5;
 
 /// Requests a minute, unless the name says otherwise. 0 turns one limit off.
 #[derive(Clone, Debug, Deserialize)]
@@ -26,6 +27,12 @@ pub struct RateLimits {
     /// For requests that need no credential, and for those that fail to authenticate.
     pub per_ip: u32,
     pub new_hosts_per_ip_per_hour: u32,
+    /// Agents that sign themselves up without a provider's assertion.
+    pub sign_ups_per_ip_per_hour: u32,
+    pub sign_ups_per_tenant_per_hour: u32,
+    /// And those with one.
+    pub assertions_per_ip_per_hour: u32,
+    pub assertions_per_tenant_per_hour: u32,
 }
 
 impl Default for RateLimits {
@@ -37,6 +44,10 @@ impl Default for RateLimits {
             per_user: 6000,
             per_ip: 600,
             new_hosts_per_ip_per_hour: 30,
+            sign_ups_per_ip_per_hour: 5,
+            sign_ups_per_tenant_per_hour: 100,
+            assertions_per_ip_per_hour: 60,
+            assertions_per_tenant_per_hour: 1000,
         }
     }
 }
@@ -96,6 +107,30 @@ impl Limiters {
         self.admit("new hosts from", network(ip), self.limits.new_hosts_per_ip_per_hour, Seconds::HOUR, now)
     }
 
+    /// The address comes first, so that one source cannot spend the tenant's allowance.
+    pub fn admit_sign_up(&self, tenant: &TenantId, ip: IpAddr, now: DateTime) -> Reply<()> {
+        let source = format_args!("{} at {tenant}", network(ip));
+        self.admit("sign-ups from", source, self.limits.sign_ups_per_ip_per_hour, Seconds::HOUR, now)?;
+        self.admit("sign-ups at", tenant, self.limits.sign_ups_per_tenant_per_hour, Seconds::HOUR, now)
+    }
+
+    pub fn admit_assertion(&self, tenant: &TenantId, ip: IpAddr, now: DateTime) -> Reply<()> {
+        let source = format_args!("{} at {tenant}", network(ip));
+        self.admit("assertions from", source, self.limits.assertions_per_ip_per_hour, Seconds::HOUR, now)
+    }
+
+    /// Forged ones do not count here, so they cannot spend the tenant's allowance.
+    pub fn admit_verified_assertion(&self, tenant: &TenantId, now: DateTime) -> Reply<()> {
+        self.admit("assertions at", tenant, self.limits.assertions_per_tenant_per_hour, Seconds::HOUR, now)
+    }
+
+    /// Each code allows five guesses at an account, so this holds even where limits are turned off.
+    pub fn admit_mailed_code(&self, to: &Email, now: DateTime) -> Reply<()> {
+        let whole_at = self.guesses.get_with(to.key().as_str().to_owned(), Arc::default);
+        let spent = spend(&whole_at, MAILED_CODES_PER_HOUR, Seconds::HOUR, now);
+        spent.map(drop).map_err(|wait| limited("too many codes were asked for this address".into(), wait))
+    }
+
     /// Whether a poll has waited its interval since the last that was on time, give or take a second.
     pub fn is_on_time(&self, poller: &str, interval: Seconds, now: DateTime) -> bool {
         let whole_at =
@@ -124,6 +159,9 @@ impl Limiters {
         let outcome = spend(&self.whole_at.get_with_by_ref(&name, Arc::default), count, period, now);
         outcome.map(drop).map_err(|wait| {
             limited(format!("{name} exceeded {count} requests in {} seconds", period.0), wait)
+                .header(HeaderName::from_static("x-ratelimit-limit"), count.to_string())
+                .header(HeaderName::from_static("x-ratelimit-remaining"), "0")
+                .header(HeaderName::from_static("x-ratelimit-reset"), wait.after(now).timestamp().to_string())
         })
     }
 }

@@ -3,7 +3,7 @@
 use axum::Router;
 use axum::extract::{Request, State};
 use axum::handler::Handler;
-use axum::http::{Method, StatusCode, header};
+use axum::http::{Method, StatusCode};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, MethodRouter, any, on};
@@ -203,12 +203,8 @@ async fn gate(
     if let Some(framing) = aap {
         response = framing.finish(&app, response);
     }
-    let is_unexplained = response.status() == StatusCode::UNAUTHORIZED
-        && !response.headers().contains_key(header::WWW_AUTHENTICATE);
-    if access == Access::AgentSide && is_unexplained {
-        let error = response.extensions().get::<ApiError>().cloned();
-        let challenge = challenge::for_agents(&app, uri.path(), error.as_ref()).await;
-        response.headers_mut().extend(challenge.map(|value| (header::WWW_AUTHENTICATE, value)));
+    if response.status() == StatusCode::UNAUTHORIZED && protocol != Protocol::Console {
+        challenge::explain(&app, uri.path(), access, &mut response).await;
     }
     response
 }

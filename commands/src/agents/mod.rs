@@ -14,6 +14,7 @@ mod registering;
 pub mod signing_up;
 mod user_code;
 mod verdict;
+pub mod vouching;
 
 pub use asking::{Asked, Petition, claim, reactivate, request_capabilities};
 pub use auto_revoke::{Concerning, complete_task, post_lifecycle_event, tighten_policy};

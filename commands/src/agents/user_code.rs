@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use procura_domain::{Approval, ApprovalId, digest};
+use procura_domain::{AgentId, Approval, ApprovalId, digest};
 use procura_store::{MasterKey, Result, Unit};
 
 /// No vowels, so no words, and nothing that looks like a digit (RFC 8628, section 6.1).
@@ -15,7 +15,15 @@ pub struct UserCode(String);
 impl UserCode {
     /// Derived rather than stored, so that a retried request can be shown the same code.
     pub fn of(key: &MasterKey, approval: &ApprovalId) -> Self {
-        let hash = key.keyed_hash("user code", approval.as_str().as_bytes());
+        Self::from_hash(key.keyed_hash("user code", approval.as_str().as_bytes()))
+    }
+
+    /// The code that finds an agent which waits to be claimed.
+    pub fn of_agent(key: &MasterKey, agent: &AgentId) -> Self {
+        Self::from_hash(key.keyed_hash("short code", agent.as_str().as_bytes()))
+    }
+
+    fn from_hash(hash: [u8; 32]) -> Self {
         let letter = |bytes: &[u8; 4]| LETTERS.get(u32::from_le_bytes(*bytes) as usize % LETTERS.len());
         Self(hash.as_chunks().0.iter().filter_map(letter).copied().map(char::from).collect())
     }

@@ -1,5 +1,6 @@
 //! Access tokens, for every protocol that has them.
 
+pub mod assertions;
 pub mod tickets;
 
 use std::sync::Arc;

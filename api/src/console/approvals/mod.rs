@@ -1,5 +1,6 @@
 //! The inbox, code entry, and the page on which a person decides a request.
 
+mod claim;
 mod history;
 mod lookalike;
 mod verdict;
@@ -44,6 +45,7 @@ pub fn routes(routes: &mut Routes) {
         for path in ["/device", aid::AUTHORIZE] {
             routes.get(path, read, enter_code);
         }
+        routes.get(crate::auth_md::CLAIM_PAGE, decide, claim::page);
     });
     routes.get(&at("/approvals"), read, inbox);
     routes.get(&at("/approvals/{id}"), read, page);

@@ -19,8 +19,8 @@ use procura_store::Unit;
 use super::clients::{self, KnownClient};
 use super::minting::{self, SignIn, TokenReply};
 use super::{TokenRequest, invalid_grant, refusal, resources};
-use crate::aid;
 use crate::web::{ApiError, Json, Reply};
+use crate::{aid, auth_md};
 
 /// The grants that work at a tenant's token endpoint.
 pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
@@ -32,6 +32,7 @@ pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
         grants.extend(GrantType::ALL.iter().filter(is_on).map(|grant| grant.as_str()));
     }
     grants.extend(tenant.settings.offers(AgentProtocol::Aid).then_some(aid::grant::NAME));
+    grants.extend(auth_md::grants::NAMES.iter().filter(|_| tenant.settings.offers(AgentProtocol::AuthMd)));
     grants
 }
 
@@ -39,6 +40,9 @@ pub async fn token(request: TokenRequest) -> Reply<Response> {
     let name = request.params.require("grant_type")?;
     if name == aid::grant::NAME {
         return Ok(aid::grant::grant(request).await?.into_response());
+    }
+    if auth_md::grants::NAMES.contains(&name) {
+        return auth_md::grants::grant(request).await;
     }
     let reply = match name.parse().map_err(|_| unsupported(name))? {
         GrantType::AuthorizationCode => authorization_code::grant(&request).await,
