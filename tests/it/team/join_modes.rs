@@ -37,7 +37,7 @@ async fn each_mode_opens_its_own_way_in_and_an_admin_can_always_add() {
         assert_eq!(role_of(&person).await == "member", mode == "open");
         let for_agent = team.admin.post("/invites", json!({ "joiners": "agent" })).await;
         assert_eq!(for_agent.status, if mode == "closed" { 403 } else { 200 });
-        assert_eq!(role_of(&team.admin.member("reviewer").await).await, "reviewer");
+        assert_eq!(role_of(&team.admin.member("reviewer").await.api).await, "reviewer");
     }
     // The configuration file closes this one.
     team.admin.in_tenant("acme").post("/invites", json!({})).await.refused(403, "unauthorized");
