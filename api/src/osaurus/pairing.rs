@@ -43,7 +43,8 @@ pub async fn pair(context: Context, request: Request) -> Reply<Json<PairReply>> 
         .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))?;
     let connector = stored(asked.verify().map_err(bad_signature)?);
     context.app.limiters.admit_new_host(context.ip, context.now())?;
-    let (permit, recipient) = (context.app.reserve()?, Recipient::generate().map_err(|_| Error::Busy)?);
+    let (permit, recipient) =
+        (context.app.reserve(&context.tenant)?, Recipient::generate().map_err(|_| Error::Busy)?);
     let seal_to = recipient.public();
     let opening = context.run(async |unit| {
         offering(&unit, AgentProtocol::Osaurus).await?;
