@@ -189,7 +189,10 @@ async fn a_closed_policy_calls_listed_hosts_and_looks_up_no_other() {
     let allow_hosts = vec![format!("api.test:{}", server.port)];
     let policy = FetchPolicy { allow_hosts, listed_only: true, ..FetchPolicy::default() };
     let fetcher = Fetcher::with_resolver(policy, resolver.clone()).unwrap();
-    assert_eq!(fetcher.get("https://other.test/").await.unwrap_err(), FetchError::NoAllowedAddress);
+    assert_eq!(
+        fetcher.get(&"https://other.test/".parse().unwrap()).await.unwrap_err(),
+        FetchError::NoAllowedAddress
+    );
     assert_eq!(fetcher.check(&"https://11.0.0.1/".parse().unwrap()), Err(FetchError::NoAllowedAddress));
     assert_eq!(resolver.lookups.load(SeqCst), 0);
     fetcher.get(&server.url("/")).await.unwrap();
