@@ -81,7 +81,7 @@ async fn never_silent_for_a_capability_that_the_registry_lacks() {
 #[tokio::test]
 async fn never_silent_for_a_biometric_capability_which_only_a_passkey_approves() {
     let server = TestServer::start(SHOP, AUTHENTICATED).await;
-    let session = App::of(&server.admin().await).await.install().await.session(json!(["purchase"])).await;
+    let session = App::of(&server.admin().await.api).await.install().await.session(json!(["purchase"])).await;
     let started = session
         .waiting(json!({ "authorization_details": [payment("tip", "1"), payment("purchase", "1")] }))
         .await;
