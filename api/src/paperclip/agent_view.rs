@@ -129,8 +129,7 @@ pub async fn views(member: &Member, reads: &Reads, rows: &[Row<Agent>]) -> Reply
         let (status, notes) = (Status::of(found), &said.notes);
         let membership = memberships.get(id.as_str()).cloned().unwrap_or_default();
         let authority = Authority::new(id.into(), false, &membership, None, &member.app.rules().matrix, now);
-        let sees_config =
-            member.agent().is_none_or(|caller| caller == *id) || member.holds(Permission::AgentConfigure);
+        let sees_config = member.sees_settings_of(id);
         let config = |name| notes.get(name).filter(|_| sees_config).cloned().unwrap_or_else(|| json!({}));
         let name =
             said.name.clone().or_else(|| own_names.of(id).name).unwrap_or_else(|| Wire(id).to_string());

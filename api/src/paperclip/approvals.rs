@@ -261,6 +261,9 @@ pub async fn views(member: &Member, approvals: &[Arc<Approval>]) -> Reply<Vec<Ap
             said.notes.get(Notes::PAYLOAD).and_then(Value::as_object).cloned().unwrap_or_default();
         if let Matter::Hire { agent_id } = &proposal.matter {
             payload.insert("agentId".to_owned(), json!(Wire(agent_id)));
+            if !member.sees_settings_of(agent_id) {
+                payload.retain(|field, _| !["adapterConfig", "runtimeConfig"].contains(&field.as_str()));
+            }
         }
         let asker = by.and_then(PrincipalId::agent).map(|agent| Wire(agent).to_string());
         Some(ApprovalView {

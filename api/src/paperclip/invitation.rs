@@ -136,9 +136,11 @@ impl Accepting {
         let notes = Notes::default()
             .with_some(ADAPTER_TYPE, self.adapter_type.clone())
             .with_some(Notes::DESCRIPTION, self.capabilities.clone())
-            .with_some(ADAPTER_CONFIG, self.agent_defaults_payload.clone());
+            .with_some(Notes::PAYLOAD, self.agent_defaults_payload.clone());
         let fits = serde_json::to_vec(&notes).is_ok_and(|json| json.len() <= MAX_NOTES_BYTES);
         Refusal::unless(fits, "capabilities and agentDefaultsPayload are at most 32 KiB together")?;
+        // The approver reads it as the payload, and the agent then has it for its settings.
+        let notes = notes.with_some(ADAPTER_CONFIG, self.agent_defaults_payload.clone());
         Ok(JoiningAgent {
             name: name.to_owned(),
             is_gateway: self.adapter_type.as_deref() == Some(GATEWAY),

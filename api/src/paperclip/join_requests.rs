@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use uuid::Uuid;
 
-use super::agent_view::{ADAPTER_CONFIG, ADAPTER_TYPE};
+use super::agent_view::ADAPTER_TYPE;
 use super::approvals::{DECISIONS, matter_of};
 use super::member::{Member, served_company};
 use super::records::{self, NEWEST, note};
@@ -218,7 +218,7 @@ async fn views(context: &Context, requests: &[Arc<Approval>]) -> Reply<Vec<JoinR
             agent_name: said.name,
             adapter_type: note(&said.notes, ADAPTER_TYPE),
             capabilities: note(&said.notes, Notes::DESCRIPTION),
-            agent_defaults_payload: said.notes.get(ADAPTER_CONFIG).cloned(),
+            agent_defaults_payload: said.notes.get(Notes::PAYLOAD).cloned(),
             claim_secret_expires_at: claim.map(|claim| claim.expires_at),
             claim_secret_consumed_at: invite.key_claimed_at,
             created_agent_id: agent_id.filter(|_| status == JoinStatus::Approved).cloned().map(Wire),

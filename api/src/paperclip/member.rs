@@ -46,6 +46,11 @@ impl Member {
         self.caller.authority.principal.agent()
     }
 
+    /// An agent sees only its own, unless it can configure others.
+    pub fn sees_settings_of(&self, agent: &AgentId) -> bool {
+        self.agent().is_none_or(|caller| caller == *agent) || self.holds(Permission::AgentConfigure)
+    }
+
     pub fn holds(&self, permission: Permission) -> bool {
         self.caller.authority.reach(permission) == Reach::All
     }

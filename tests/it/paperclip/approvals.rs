@@ -38,7 +38,10 @@ async fn where_hires_need_approval_an_agent_is_pending_until_the_board_decides()
 async fn an_agent_proposes_a_hire_and_only_a_person_with_the_right_decides() {
     let (_server, board) = hosted().await;
     let (lead, operator) = (board.agent(json!({})).await, board.person("operator").await);
-    let hire = ask(&lead, "hire_agent", json!({ "name": "Junior", "reportsTo": lead.id })).await;
+    let draft = json!({ "name": "Junior", "reportsTo": lead.id, "adapterConfig": { "command": "run" } });
+    let hire = ask(&lead, "hire_agent", draft).await;
+    assert_eq!(hire["payload"].get("adapterConfig"), None);
+    assert_eq!(board.get("/approvals").await.is(200)[0]["payload"]["adapterConfig"]["command"], "run");
     assert_has(&hire, json!({ "type": "hire_agent", "status": "pending", "requestedByAgentId": lead.id }));
     answer(&lead, &hire, "/approve").await.is(403);
     answer(&operator, &hire, "/approve").await.is(403);
