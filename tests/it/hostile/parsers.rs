@@ -63,7 +63,7 @@ fn no_name_number_time_or_term_makes_its_parser_panic() {
 
 #[test]
 fn no_document_makes_its_parser_panic() {
-    fuzz(BANK, |text| procura::Config::parse(text).is_ok());
+    fuzz(BANK, |text| procura::config::Config::parse(text).is_ok());
     fuzz(DESCRIPTION, |text| import::openapi(text, &import::Options::default()).is_ok());
     fuzz(&json!({ "keys": [Key::new().jwk()] }).to_string(), |text| KeySet::parse(text.as_bytes()).is_ok());
 }
