@@ -32,7 +32,7 @@ pub struct Options {
     /// Reaches upstreams, which may be on networks that outsiders' URLs must not reach.
     pub upstream_fetcher: Fetcher,
     pub providers: Providers,
-    /// Whether a worker can deliver the codes of claims.
+    /// Whether a worker can deliver invites and the codes of claims.
     pub sends_mail: bool,
     /// Serve only health and metrics, as a replica that runs workers alone does.
     pub is_health_only: bool,

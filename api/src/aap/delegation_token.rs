@@ -1,9 +1,10 @@
 //! Delegation tokens. They outlast our signing keys, so one is recognised by its recorded hash.
 
 use procura_commands::agents;
+use procura_commands::people::accounts;
 use procura_domain::{
     Approval, Chain, CredentialId, Delegation, Scopes, Seconds, SigningAlgorithm, TenantId, Ticket,
-    TicketCommand, TicketIssue, TicketKind, User, derived_id,
+    TicketCommand, TicketIssue, TicketKind, UserId, derived_id,
 };
 use procura_store::Unit;
 use serde::Serialize;
@@ -135,12 +136,13 @@ pub fn scopes(chain: &Chain, now: procura_domain::DateTime) -> Scopes {
 }
 
 async fn approver(unit: &Unit, approval: &Approval) -> Reply<String> {
-    let email = match approval.decided_by.as_ref().and_then(|actor| actor.id.parse().ok()) {
-        Some(user) => unit.store().profile::<User>(&TenantId::instance(), &user).await?.email,
-        None => None,
-    };
+    let user = approval.decided_by.as_ref().and_then(|actor| actor.id.parse().ok());
     // The admin of local mode has no address.
-    Ok(email.as_ref().map_or("admin@localhost", |email| email.as_str()).to_owned())
+    let Some(user) = user.filter(|user| *user != UserId::local()) else {
+        return Ok("admin@localhost".to_owned());
+    };
+    let email = accounts::proved_address(unit, &user).await?;
+    Ok(email.as_ref().map_or(user.as_str(), |email| email.as_str()).to_owned())
 }
 
 fn id_of(token: &str) -> CredentialId {

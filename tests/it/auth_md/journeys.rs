@@ -6,7 +6,7 @@ use super::*;
 
 /// Returns how many agents were claimed.
 async fn run(tenant: &str, flow: &str) -> usize {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let admin = admin.in_tenant(tenant);
     let transfer = json!({ "name": "transfer", "description": "Move money", "approval": "session", "upstream": "builtin:echo" });
     admin.post("/capabilities", json!({ "items": [transfer] })).await.ok();

@@ -21,7 +21,7 @@ async fn give(api: &Api, registered: &Value, otp: &Value) -> Reply {
 
 #[tokio::test]
 async fn the_credential_is_withheld_until_the_code_comes_back_and_is_given_once() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let of_may = json!({
         "type": "identity_assertion", "assertion_type": "verified_email", "assertion": admin.email,
         "requested_credential_type": "access_token",
@@ -46,7 +46,7 @@ async fn the_credential_is_withheld_until_the_code_comes_back_and_is_given_once(
 
 #[tokio::test]
 async fn an_anonymous_key_is_claimed_by_mail_and_stays_the_same() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let registered = anonymous_key(&server).await;
     give(&server, &registered, &json!("123456")).await.refused(400, "invalid_request");
     step(&server, "/agent/auth/claim", &registered, json!({})).await.refused(400, "invalid_email");
@@ -60,7 +60,7 @@ async fn an_anonymous_key_is_claimed_by_mail_and_stays_the_same() {
 
 #[tokio::test]
 async fn v1_claims_in_three_steps_and_its_first_token_then_stops() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let body = json!({ "type": "user_claimed", "mode": "anonymous", "audience": server.issuer(), "scope": ["bank.read"] });
     let reply = post(&server, "/agent/auth", body).await;
     assert!(
@@ -100,7 +100,7 @@ async fn v1_claims_in_three_steps_and_its_first_token_then_stops() {
 
 #[tokio::test]
 async fn a_code_ends_after_five_wrong_ones_or_ten_minutes() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let registered = by_mail(&server, &admin.email).await.ok();
     let code = mail.code_for(&admin.email).await;
     for _ in 0..5 {
@@ -118,7 +118,7 @@ async fn a_code_ends_after_five_wrong_ones_or_ten_minutes() {
 
 #[tokio::test]
 async fn the_code_that_an_agent_shows_cannot_be_given_back_by_that_agent() {
-    let (_mail, server, admin) = MailServer::with_bank().await;
+    let (_mail, server, admin) = Mailbox::with_bank().await;
     let registered = naming(&server, &admin.email).await;
     give(&server, &registered, &registered["claim"]["user_code"]).await.refused(400, "invalid_request");
     step(&server, "/agent/claim/complete", &registered, json!({})).await.refused(400, "invalid_request");
@@ -127,7 +127,7 @@ async fn the_code_that_an_agent_shows_cannot_be_given_back_by_that_agent() {
 
 #[tokio::test]
 async fn mail_goes_only_to_those_who_can_claim_holds_none_of_the_agents_words_and_is_limited() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     by_mail(&server, "stranger@example.com").await.ok();
     by_mail(&server, &admin.email).await.ok();
     let first = mail.next().await;
@@ -151,7 +151,7 @@ async fn mail_goes_only_to_those_who_can_claim_holds_none_of_the_agents_words_an
 
 #[tokio::test]
 async fn neither_a_mailed_code_nor_a_provider_gives_what_needs_a_passkey() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let guarded = json!({ "description": "Move money", "approval": "biometric", "upstream": "builtin:echo", "name": "transfer" });
     admin.post("/capabilities", json!({ "items": [guarded] })).await.ok();
     let registered = by_mail(&server, &admin.email).await.ok();

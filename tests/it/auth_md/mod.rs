@@ -13,7 +13,6 @@ mod revoking;
 
 use reqwest::Method;
 
-use self::mail_server::MailServer;
 use self::provider::Provider;
 use crate::support::*;
 

@@ -73,3 +73,18 @@ async fn the_owner_takes_the_account_back_and_the_typist_keeps_no_way_in() {
         refused.refused(401, "authentication_required");
     }
 }
+
+#[tokio::test]
+async fn a_claim_that_names_the_address_cannot_be_confirmed_by_its_typist() {
+    let (team, typist) = with_typist().await;
+    let naming = json!({ "type": "service_auth", "login_hint": ADDRESS });
+    let request = team.server.at_issuer(reqwest::Method::POST, "/agent/identity");
+    let ceremony = send(request.json(&naming)).await.ok()["claim"].take();
+    let id = text(&ceremony["verification_uri"]).rsplit('/').next().unwrap().to_owned();
+    let (approve, code) = (format!("/approvals/{id}/approve"), json!({ "code": ceremony["user_code"] }));
+    typist.post(&approve, code.clone()).await.refused(403, "unauthorized").saying("another account");
+
+    team.invite(ADDRESS).await.ok();
+    typist.post("/v1/me/invites/accept", json!({ "token": team.mailed_token(ADDRESS).await })).await.ok();
+    typist.post(&approve, code).await.ok();
+}
