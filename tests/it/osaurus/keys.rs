@@ -159,7 +159,8 @@ async fn a_log_with_uses_of_keys_that_it_never_saw_issued_replays_without_object
 
     let bundle = folder.path().join("bundle").display().to_string();
     server.cli(&["audit", "export", "--out", &bundle]).await.ok();
-    let replayed = finish(&mut procura(&["audit", "replay", &bundle])).await.ok();
+    let verifier = server.get("/audit/key").await.text;
+    let replayed = finish(&mut procura(&["audit", "replay", &bundle, "--key", verifier.trim()])).await.ok();
     let summary: Vec<Value> = replayed.lines().map(|line| line.parse().unwrap()).collect();
     assert_eq!(summary, server.items("/access-summary").await);
 }
