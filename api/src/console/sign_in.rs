@@ -124,7 +124,7 @@ pub fn private_cookie(app: &App, name: String, value: Option<&str>, lifetime: Se
 /// Anything but a path of our own pages is replaced by the console's first page.
 pub fn own_path(next: Option<&str>) -> &str {
     let is_ours = |path: &&str| {
-        ["/agent", "/console", "/device", "/t/"].iter().any(|start| path.starts_with(start))
+        ["/agent", "/console", "/device", "/pact/approve/", "/t/"].iter().any(|start| path.starts_with(start))
             && path.bytes().all(|byte| byte.is_ascii_graphic() && byte != b'\\')
             && !path.contains("//")
     };

@@ -95,7 +95,7 @@ async fn never_silent_without_a_matching_grant_which_consent_to_one_act_does_not
     session.approved(search.clone()).await;
     session.waiting(search.clone()).await;
     session.waiting(tip("30.01")).await;
-    server.post(&format!("/agents/{}/grants/tip/revoke", session.id), json!({})).await.ok();
+    server.delete(&format!("/agents/{}/grants/tip", session.id)).await.ok();
     session.waiting(tip("1")).await;
 
     let elevated =

@@ -66,12 +66,11 @@ async fn revoking_a_grant_a_host_or_the_client_ends_what_is_below_it() {
         let tokens =
             session.exchange(&session.silently(tip("1")).await, json!({ "audience": party.id })).await.ok();
         assert_eq!(introspect(&party, &tokens).await["active"], true);
-        let path = match ended {
-            "grant" => format!("/agents/{}/grants/tip/revoke", session.id),
-            "host" => format!("/hosts/{}/revoke", session.host.id),
-            _ => format!("/hosts/{}/revoke", session.client.id),
+        match ended {
+            "grant" => server.delete(&format!("/agents/{}/grants/tip", session.id)).await.ok(),
+            "host" => server.post(&format!("/hosts/{}/revoke", session.host.id), json!({})).await.ok(),
+            _ => server.post(&format!("/hosts/{}/revoke", session.client.id), json!({})).await.ok(),
         };
-        server.post(&path, json!({})).await.ok();
         assert_eq!(introspect(&party, &tokens).await["active"], false, "{ended}");
     }
     let path = format!("/agents/{}", session.id);
