@@ -119,7 +119,7 @@ proptest! {
     }
 
     #[test]
-    fn no_exception_lets_an_agent_do_more_than_read_and_a_denial_always_wins(
+    fn no_exception_lets_an_agent_do_more_than_read_and_work_and_a_denial_always_wins(
         role in proptest::sample::select(Role::ALL),
         permission in proptest::sample::select(Permission::ALL),
         is_admin: bool,
@@ -130,6 +130,8 @@ proptest! {
             Authority::new(PrincipalId::default(), is_admin, &member, None, &Matrix::default(), at(0)).reach(permission)
         };
         prop_assert_eq!(reach(Effect::Deny, is_admin), Reach::None);
-        prop_assert!(role != Role::Agent || permission.as_str().ends_with(":read") || reach(Effect::Allow, false) == Reach::None);
+        let work = ["task:write", "task:assign", "cost:report", "budget:manage", "agent:create", "agent:configure"];
+        let is_harmless = permission.as_str().ends_with(":read") || work.contains(&permission.as_str());
+        prop_assert!(role != Role::Agent || is_harmless || reach(Effect::Allow, false) == Reach::None);
     }
 }

@@ -103,3 +103,26 @@ async fn the_api_and_the_workers_can_run_apart() {
     workers.get("/agents").await.refused(404, "not_found");
     send(workers.at_base(reqwest::Method::GET, "/readyz")).await.ok();
 }
+
+#[tokio::test]
+async fn a_replica_that_is_busy_and_alone_still_sees_a_spent_token_and_anothers_revocation() {
+    let busy = TestServer::bank().await;
+    let other = busy.replica(BANK, &["--role", "api"]).await;
+    let (agent, bystander) = (busy.autonomous(json!(["echo"])).await, busy.autonomous(json!(["echo"])).await);
+    let call = async |token: &str| send(agent.call(token, "echo", json!({ "message": "hi" }))).await;
+    let replay_then_revoke = async {
+        for _ in 0..20 {
+            let token = agent.execute_token(json!({}));
+            call(&token).await.ok();
+            call(&token).await.refused(401, "invalid_jwt");
+        }
+        other.post(&format!("/agents/{}/revoke", agent.id), json!({})).await.ok();
+        agent.echo().await.refused(403, "agent_revoked");
+    };
+    let keep_busy = (0..8).map(|_| async {
+        loop {
+            bystander.echo().await.ok();
+        }
+    });
+    tokio::select! { () = replay_then_revoke => {}, _ = join_all(keep_busy) => {} }
+}
