@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use procura_domain::{
     AapSession, AapSessionEvent, AccessToken, Approval, ApprovalStatus, Ask, CapabilityName, Chain, Channel,
-    CredentialId, Expansion, Refusal, ScopeExpansion,
+    CredentialId, DateTime, Expansion, Refusal, ScopeExpansion,
 };
 use procura_store::{Error, Result, Unit};
 
@@ -18,6 +18,17 @@ pub async fn record(unit: &Unit, id: &CredentialId, event: AapSessionEvent) -> R
 /// The id of the session that the token was issued for, if it is a delegation's.
 pub fn id_of<'a>(chain: &Chain, token: &'a AccessToken) -> Option<&'a CredentialId> {
     chain.agent.delegation().and(token.restrictions.parents.first())
+}
+
+/// When its session's consent ends. For any other token that is never.
+pub async fn consent_end(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<DateTime> {
+    let Some(id) = id_of(chain, token) else { return Ok(DateTime::MAX_UTC) };
+    Ok(unit
+        .state::<AapSession>(id)
+        .await?
+        .consent
+        .as_ref()
+        .map_or(DateTime::MAX_UTC, |consent| consent.ends_at))
 }
 
 /// For a capability that the delegation holds and the session's token does not cover.

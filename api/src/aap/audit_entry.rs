@@ -162,11 +162,14 @@ fn address(chain: &Chain, name: &CapabilityName, door: Door) -> (&'static str, S
 fn outcome(chain: &Chain, name: &CapabilityName, door: Door, ending: Option<&Completion>) -> String {
     let upstream = chain.tenant.capabilities.get(name).and_then(|capability| capability.upstream.as_ref());
     let is_answered_here = matches!((upstream, door), (Some(Upstream::Echo), Door::Gateway | Door::Mcp));
+    let is_held = matches!(door, Door::Gateway | Door::Mcp)
+        && chain.tenant.sections.safeguards.of(name).undo_seconds.0 > 0;
     match ending {
         Some(ending) => {
             let status = ending.http_status.and_then(|status| StatusCode::from_u16(status).ok());
             status.map_or_else(|| ending.outcome.to_string(), |status| status.to_string())
         }
+        None if is_held => StatusCode::ACCEPTED.to_string(),
         None if is_answered_here => StatusCode::OK.to_string(),
         None => "allowed".to_owned(),
     }

@@ -6,15 +6,15 @@ use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use procura_commands::{agents, tokens};
 use procura_domain::{
-    AapSession, About, Actor, Agent, AgentId, AgentProtocol, AuthMethod, Chain, CredentialId, HostId,
-    IdentityMode, Permission, TaskId,
+    AapSession, About, AccessToken, Actor, Agent, AgentId, AgentProtocol, AuthMethod, Chain, CredentialId,
+    HostId, IdentityMode, Permission, TaskId,
 };
 use procura_projections::Filter;
 use procura_store::Unit;
 use serde::de::IgnoredAny;
 
 use super::delegation_token::delegation_of;
-use super::errors::{DELEGATION_NOT_FOUND, INVALID_TOKEN};
+use super::errors::{DELEGATION_MISMATCH, DELEGATION_NOT_FOUND, INVALID_TOKEN};
 use super::operator::Operator;
 use super::{denials, require_possession};
 use crate::identity::{Nonce, Presentation, Unverified, read_access_token};
@@ -28,7 +28,7 @@ pub struct Caller {
 }
 
 enum Who {
-    Agent(AgentId),
+    Agent { id: AgentId, task: Option<TaskId>, is_live: bool },
     Operator(HostId),
     Manager(Box<Manager>),
 }
@@ -48,9 +48,9 @@ impl Caller {
             |given: &Presentation| Some(Unverified::<IgnoredAny>::read(&given.token).ok()?.header.typ);
         let who = match presented.as_ref().and_then(|given| Some((given, jwt_type(given)?))) {
             Some((given, Some(kind))) if kind == "at+jwt" => {
-                let id = verify_token(&context, given, parts.method.is_safe()).await?;
-                context.origin.actor = Actor::agent(&id, AuthMethod::AccessToken);
-                Who::Agent(id)
+                let (token, is_live) = verify_token(&context, given, parts.method.is_safe()).await?;
+                context.origin.actor = Actor::agent(&token.agent_id, AuthMethod::AccessToken);
+                Who::Agent { id: token.agent_id.clone(), task: token.restrictions.task.clone(), is_live }
             }
             Some((given, _)) => {
                 let id = Operator::prove(&context, Some(&given.token)).await?.host_id();
@@ -96,10 +96,22 @@ impl Caller {
         }
     }
 
+    /// The shares that the caller may end. A token ends only its own task, and once it is dead only its own share.
+    pub async fn session_to_end(&self, unit: &Unit, task: &TaskId) -> Reply<Vec<Share>> {
+        let mut shares = self.session(unit, task).await?;
+        if let Who::Agent { task: own, is_live, .. } = &self.who {
+            if own.as_ref() != Some(task) {
+                return Err(DELEGATION_MISMATCH.because("session_id is not that of this token"));
+            }
+            shares.retain(|share| *is_live || self.reaches(&share.session.of));
+        }
+        Ok(shares)
+    }
+
     /// Narrows a list of agents to the caller's.
     pub fn filter(&self) -> Reply<Filter> {
         Ok(match &self.who {
-            Who::Agent(id) => Filter { agent_id: Some(id.clone()), ..Filter::default() },
+            Who::Agent { id, .. } => Filter { agent_id: Some(id.clone()), ..Filter::default() },
             Who::Operator(id) => Filter { host_id: Some(id.clone()), ..Filter::default() },
             Who::Manager(manager) => manager.scoped(self.permission, Filter::default())?,
         })
@@ -107,7 +119,7 @@ impl Caller {
 
     pub fn reaches(&self, about: &About) -> bool {
         match &self.who {
-            Who::Agent(id) => about.agent_id.as_ref() == Some(id),
+            Who::Agent { id, .. } => about.agent_id.as_ref() == Some(id),
             Who::Operator(id) => about.host_id.as_ref() == Some(id),
             Who::Manager(manager) => manager.caller.authority.require_over(self.permission, about).is_ok(),
         }
@@ -116,7 +128,11 @@ impl Caller {
 
 /// Reading needs a live token and no proof. Every change here only ends something and can be repeated, so it needs
 /// a proof and not a live token.
-async fn verify_token(context: &Context, presented: &Presentation, only_reads: bool) -> Reply<AgentId> {
+async fn verify_token(
+    context: &Context,
+    presented: &Presentation,
+    only_reads: bool,
+) -> Reply<(Arc<AccessToken>, bool)> {
     let verifying = context.run(async |unit| {
         let token = read_access_token(&unit, &context.app, &presented.token).await?;
         let token = token.filter(|token| unit.now() < token.expires_at);
@@ -124,16 +140,18 @@ async fn verify_token(context: &Context, presented: &Presentation, only_reads: b
             token.ok_or_else(|| INVALID_TOKEN.because("the token has expired, or is not this service's"))?;
         let chain = agents::chain(&unit, &token.agent_id).await?;
         delegation_of(&chain)?;
+        let standing = denials::require_active(&unit, &chain).await;
+        let is_live = standing.is_ok() && tokens::held(&unit, &chain, &token).await?.is_live(unit.now());
         if only_reads {
-            denials::require_active(&unit, &chain).await?;
-            if !tokens::held(&unit, &chain, &token).await?.is_live(unit.now()) {
+            standing?;
+            if !is_live {
                 return Err(INVALID_TOKEN.because("the token has been revoked, or its session cancelled"));
             }
         } else {
             require_possession(&unit, &chain.tenant, presented, &token, Nonce::Ignored)?;
         }
         context.app.limiters.admit_agent(&chain, unit.now())?;
-        Ok(token.agent_id.clone())
+        Ok((token, is_live))
     });
     verifying.await
 }

@@ -6,14 +6,14 @@ use procura_commands::agents::{self, Applicant, Petition, UserCode, parties};
 use procura_commands::new_id;
 use procura_domain::{
     Actor, Admission, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalRequest, ApprovalStatus,
-    Arguments, Ask, AuthMethod, Delegation, Details, Host, IdentityMode, Party, Personal, Refusal, Scopes,
-    Seconds, ServiceAccount, Tenant,
+    Arguments, Ask, AuthMethod, CapabilityName, Delegation, Details, Host, IdentityMode, Party, Personal,
+    Refusal, Route, Scopes, Seconds, ServiceAccount, Tenant, Upstream,
 };
-use procura_store::Unit;
+use procura_store::{Error, Unit};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::errors::{ACCESS_DENIED, DELEGATION_EXPIRED, DELEGATION_NOT_FOUND};
+use super::errors::{ACCESS_DENIED, DELEGATION_EXPIRED, DELEGATION_NOT_FOUND, USAGE_LIMIT_REACHED};
 use super::operator::Operator;
 use super::policy::{GivenPolicy, OFFBOARDED};
 use super::{declared_mode, delegation_token};
@@ -34,7 +34,6 @@ pub struct Request {
     #[serde(default)]
     scopes: Scopes,
     /// The person to tell, by their address or their id.
-    #[serde(alias = "acting_for")]
     login_hint: Option<String>,
     account_id: Option<String>,
     granted_scope: Option<GrantedScope>,
@@ -90,7 +89,13 @@ async fn ask(
     let (party, unused) =
         (Party::Operator { domain: operator.domain.clone() }, tenant.settings.lifetimes.pending_seconds);
     parties::identify(unit, &applicant.host_id, party, Some(&operator.name), unused).await?;
-    let asked = agents::admit(unit, context.app.rules(), applicant).await?;
+    let asked = agents::admit(unit, context.app.rules(), applicant).await.map_err(|error| match error {
+        // Too many of this operator's requests are waiting.
+        Error::Refused(Refusal::Conflict(_)) => {
+            USAGE_LIMIT_REACHED.instead_of(error.into()).retry_after(Seconds::MINUTE)
+        }
+        error => error.into(),
+    })?;
     waiting(context, &asked.awaited()?.request)
 }
 
@@ -163,6 +168,9 @@ impl Request {
         granted.iter().try_for_each(|granted| granted.constrain(tenant, &mut asks))?;
 
         let (lifetime, login_hint) = (tenant.sections.aap.delegation_seconds, self.login_hint.clone());
+        // A policy's spans run from the approval, but a stated end must not move.
+        let until = self.auto_revoke_policy.stated_end().map(|end| Seconds::until(end, unit.now()));
+        let lifetime = until.into_iter().fold(lifetime, Ord::min);
         let lifetimes = tenant.settings.lifetimes.lasting(lifetime, lifetime);
         Ok(Applicant {
             id,
@@ -210,9 +218,30 @@ impl GrantedScope {
     fn constrain(&self, tenant: &Tenant, asks: &mut [Ask]) -> Result<(), Refusal> {
         for ask in asks.iter_mut().filter(|_| !self.resources.is_empty()) {
             let argument = tenant.sections.aap.resource_argument(&ask.capability).to_owned();
+            Refusal::unless(
+                names_its_resource(tenant, &ask.capability),
+                format_args!(
+                    "{} takes no argument {argument}, so it cannot be kept to resources",
+                    ask.capability
+                ),
+            )?;
             ask.terms.constraints =
                 Arguments::from_iter([(argument, json!({ "in": self.resources }))]).try_into()?;
         }
         Ok(())
     }
+}
+
+/// A constraint on an argument that the upstream ignores would bound nothing.
+fn names_its_resource(tenant: &Tenant, name: &CapabilityName) -> bool {
+    let (settings, Some(capability)) = (&tenant.sections.aap, tenant.capabilities.get(name)) else {
+        return false;
+    };
+    let argument = settings.resource_argument(name);
+    let is_declared = match &capability.input {
+        Some(schema) => schema.get("properties").is_some_and(|declared| declared.get(argument).is_some()),
+        None => matches!(capability.upstream, Some(Upstream::Echo)),
+    };
+    let in_route = |route: &Route| route.path.as_str().contains(&format!("{{{argument}}}"));
+    is_declared || capability.route.iter().any(in_route) || settings.resource_arguments.contains_key(name)
 }

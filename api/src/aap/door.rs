@@ -1,10 +1,12 @@
 //! What a session's token needs at a door, before the one decision is made.
 
+use std::sync::Arc;
+
 use axum::http::HeaderMap;
 use procura_commands::{aap_sessions, agents, tokens};
 use procura_domain::{
     AapHeaders, AapSession, AapSessionEvent, AccessToken, CapabilityName, Chain, Door, IdentityMode, Name,
-    Tenant,
+    ScopeExpansion, Signals, Tenant,
 };
 use procura_store::Unit;
 
@@ -36,11 +38,11 @@ pub async fn admit(
     unit: &Unit,
     context: &Context,
     agent: &mut VerifiedAgent,
-    headers: &AapHeaders,
+    signals: &Signals,
     door: Door,
     attempts: &[Attempt],
 ) -> Reply<()> {
-    let Some(token) = agent.token.clone() else { return Ok(()) };
+    let (headers, Some(token)) = (&signals.aap, agent.token.clone()) else { return Ok(()) };
     let Some(id) = aap_sessions::id_of(&agent.chain, &token) else { return Ok(()) };
     framing::require_version(headers.version.as_deref())
         .map_err(|error| errors::envelope(error, &context.origin.request_id))?;
@@ -55,6 +57,10 @@ pub async fn admit(
         attempts.iter().filter_map(|attempt| attempt.capability.parse().ok()).collect();
     require_intent(&agent.chain.tenant, headers, &names)?;
 
+    if signals.is_dry_run {
+        rehearse_expansion(agent, names);
+        return Ok(());
+    }
     aap_sessions::record(unit, id, AapSessionEvent::Started).await?;
     if concurrency::suspends(unit, context, &agent.chain, id, door).await? {
         agent.chain = agents::chain(unit, agent.chain.agent.id()).await?;
@@ -67,6 +73,14 @@ pub async fn admit(
         }
     }
     Ok(())
+}
+
+/// A dry run neither starts the session nor asks anyone, but is judged as the real call would be.
+fn rehearse_expansion(agent: &mut VerifiedAgent, names: Vec<CapabilityName>) {
+    let is_silent = agent.chain.tenant.sections.aap.scope_expansion == ScopeExpansion::Silent;
+    if let Some(held) = agent.credential.as_mut().filter(|_| is_silent) {
+        Arc::make_mut(&mut held.credential).issue.capabilities.get_or_insert_default().extend(names);
+    }
 }
 
 async fn require_own_session(

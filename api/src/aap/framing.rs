@@ -9,7 +9,7 @@ use super::errors::{self, SPEC_VERSION_UNSUPPORTED};
 use crate::App;
 use crate::doors::FORWARD_AUTH;
 use crate::identity::nonce_of;
-use crate::web::{ApiError, Arrival, Reply, only_header};
+use crate::web::{ApiError, Arrival, Context, Reply, only_header};
 
 pub const VERSION: &str = "2.0";
 pub const SPEC: &str = "aap/2.0";
@@ -85,6 +85,16 @@ impl Framing {
             response.headers_mut().extend(HeaderValue::try_from(value).ok().map(|value| (name, value)));
         }
         response
+    }
+}
+
+/// A verdict has no headers of its own, so the nonce goes in its body.
+pub fn for_resource_server(context: &Context, error: ApiError) -> ApiError {
+    let error = errors::envelope(errors::translate(error), &context.origin.request_id);
+    if error.code.starts_with("dpop_") {
+        error.with("dpop_nonce", nonce_of(&context.app.store, 0))
+    } else {
+        error
     }
 }
 

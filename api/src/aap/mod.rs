@@ -26,7 +26,7 @@ use procura_domain::{IdentityMode, Protocol, Tenant};
 
 pub use self::denials::{reword, why_expired};
 pub use self::door::{admit, read_headers};
-pub use self::framing::Framing;
+pub use self::framing::{Framing, for_resource_server};
 pub use self::manifest::hint;
 pub use self::operator::Publications;
 pub use self::possession::require_possession;

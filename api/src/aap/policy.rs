@@ -50,6 +50,11 @@ struct Budget {
 struct Span(Seconds);
 
 impl GivenPolicy {
+    pub fn stated_end(&self) -> Option<DateTime> {
+        let layers = self.operator_default.iter().chain(&self.user_override);
+        layers.filter_map(|layer| layer.stated_end()).chain(self.expires_at).min()
+    }
+
     pub fn read(&self, now: DateTime) -> AutoRevoke {
         let until = self.expires_at.map(|end| Span(Seconds::until(end, now)));
         let least = |spans: &[Option<Span>]| spans.iter().flatten().map(|span| span.0).min();

@@ -58,7 +58,7 @@ pub async fn complete(
     let completing = caller.context.run(async |unit| {
         unit.work_on(task.clone());
         let (mut completed_at, mut revoked_delegations) = (unit.now(), Vec::new());
-        for Share { id, session, chain } in caller.session(&unit, task).await? {
+        for Share { id, session, chain } in caller.session_to_end(&unit, task).await? {
             // Completing can revoke, which a person may do only to what is theirs.
             if caller.is_manager() && !caller.reaches(&session.of) {
                 continue;
@@ -103,7 +103,7 @@ pub async fn cancel(context: Context, parts: Parts, Body(request): Body<Request>
 
 async fn stop(unit: &Unit, caller: &Caller, task: &TaskId) -> Reply<Vec<Share>> {
     unit.work_on(task.clone());
-    let shares = caller.session(unit, task).await?;
+    let shares = caller.session_to_end(unit, task).await?;
     for Share { id, chain, .. } in &shares {
         tokens::revoke_family(unit, chain, id).await?;
         held_calls::cancel_task(unit, chain.agent.id(), task).await?;

@@ -35,6 +35,9 @@ pub struct Question {
     /// The caller sent `X-Agent-Confirm: true`.
     #[serde(default)]
     confirmed: bool,
+    /// The caller asked for a dry run, which is refused here.
+    #[serde(default)]
+    dry_run: bool,
     /// For an AAP token: the caller's AAP headers.
     #[serde(default)]
     aap: procura_domain::AapHeaders,
@@ -76,7 +79,7 @@ pub async fn check(manager: Manager, Body(question): Body<Question>) -> Reply<Js
         signals: Signals {
             origin: question.origin,
             is_confirmed: question.confirmed,
-            is_dry_run: false,
+            is_dry_run: question.dry_run,
             aap: question.aap,
         },
     };
@@ -92,6 +95,10 @@ pub async fn check(manager: Manager, Body(question): Body<Question>) -> Reply<Js
             position: used.position,
         },
         Err(error) if error.status.is_server_error() || error.code == "caller_changed" => return Err(error),
+        Err(error) if presented.signals.aap.version.is_some() => {
+            let error = crate::aap::for_resource_server(&manager, error);
+            Verdict::Denied { allowed: false, status: error.status.as_u16(), error }
+        }
         Err(error) => Verdict::Denied { allowed: false, status: error.status.as_u16(), error },
     }))
 }

@@ -64,7 +64,7 @@ pub async fn decide(
     safeguards::require_possible(&presented.signals, door)?;
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
         let mut agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
-        crate::aap::admit(&unit, context, &mut agent, &presented.signals.aap, door, attempts).await?;
+        crate::aap::admit(&unit, context, &mut agent, &presented.signals, door, attempts).await?;
         let mut examined = Vec::with_capacity(attempts.len());
         for (index, attempt) in attempts.iter().enumerate() {
             // The token paid for one call; each further call of a batch counts as a request of its own.

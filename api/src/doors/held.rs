@@ -165,7 +165,8 @@ async fn check_again(
     }))
 }
 
-/// A token that merely ran out while its call waited does not cancel it. One that was revoked does.
+/// A token that merely ran out while its call waited does not cancel it. One that was revoked does, and so does
+/// the end of its consent.
 async fn credential(unit: &Unit, chain: &Chain, parcel: &Parcel) -> Reply<Option<HeldCredential>> {
     if let Some(signed) = parcel.self_signed.clone() {
         let signed = procura_domain::SelfSigned { expires_at: None, ..signed };
@@ -173,8 +174,15 @@ async fn credential(unit: &Unit, chain: &Chain, parcel: &Parcel) -> Reply<Option
     }
     Ok(match (&parcel.token, &parcel.key) {
         (Some(token), _) => Some(
-            tokens::held(unit, chain, &AccessToken { expires_at: DateTime::MAX_UTC, ..token.clone() })
-                .await?,
+            tokens::held(
+                unit,
+                chain,
+                &AccessToken {
+                    expires_at: procura_commands::aap_sessions::consent_end(unit, chain, token).await?,
+                    ..token.clone()
+                },
+            )
+            .await?,
         ),
         (None, Some(key)) => Some(credentials::held(unit, key).await?),
         (None, None) => None,

@@ -40,9 +40,7 @@ impl FromRequestParts<App> for Presentation {
             parts.extensions.get::<Arrival>().is_some_and(|arrival| arrival.is_from_trusted_proxy);
         let url = || [app.addresses().base(), parts.uri.path()].concat();
         let mut presented = Self::read(app, is_trusted, &parts.headers, parts.method.as_str(), url)?;
-        let mut query = url::form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
-        presented.signals.is_dry_run |=
-            query.any(|(name, value)| name == "dry_run" && asks_for_dry_run(&value));
+        presented.signals.is_dry_run |= query_asks_for_dry_run(parts.uri.query().unwrap_or_default());
         Ok(presented)
     }
 }
@@ -91,6 +89,11 @@ fn signals(headers: &HeaderMap) -> Reply<Signals> {
         is_dry_run: only_header(headers, "x-agent-dry-run")?.is_some_and(asks_for_dry_run),
         aap: crate::aap::read_headers(headers)?,
     })
+}
+
+fn query_asks_for_dry_run(query: &str) -> bool {
+    url::form_urlencoded::parse(query.as_bytes())
+        .any(|(name, value)| name == "dry_run" && asks_for_dry_run(&value))
 }
 
 /// Any doubtful spelling counts, since the other mistake would have an effect.

@@ -224,18 +224,23 @@ impl Chain {
         let Some(delegation) = self.agent.delegation() else { return Personal::default() };
         let (settings, name) = (&self.tenant.sections.aap, &call.capability);
         let is_watched = delegation.crosses_users() && self.agent.grants.contains_key(name);
-        let subjects = call.arguments.as_deref().filter(|_| is_watched).and_then(|given| {
-            argument(given, settings.subject_argument(name))
-                .or_else(|| argument(given, settings.resource_argument(name)))
-        });
-        let subjects = subjects.map_or(&[][..], |value| match value {
-            Value::Array(list) => list,
-            one => std::slice::from_ref(one),
-        });
+        let given = |path: &str| {
+            let value = call.arguments.as_deref().filter(|_| is_watched).and_then(|all| argument(all, path));
+            let values = value.map_or(&[][..], |value| match value {
+                Value::Array(list) => list,
+                one => std::slice::from_ref(one),
+            });
+            values.iter().filter(|value| !value.is_null()).collect::<Vec<_>>()
+        };
+        let mut subjects = given(settings.subject_argument(name));
+        // Unless an admin has named the argument, it is only the agent's word, and must not hide the resource.
+        if subjects.is_empty() || !settings.subject_arguments.contains_key(name) {
+            subjects.extend(given(settings.resource_argument(name)));
+        }
         let text = |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned);
         Personal {
             intent_type: call.signals.aap.intent_type.as_deref().and_then(|given| given.parse().ok()),
-            data_subjects: subjects.iter().map(text).collect(),
+            data_subjects: subjects.into_iter().map(text).collect(),
             ..Personal::default()
         }
     }

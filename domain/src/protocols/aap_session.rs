@@ -13,7 +13,7 @@ pub struct AapSession {
     pub of: About,
     /// Of its latest receipt, if it has had one.
     pub consent: Option<TaskConsent>,
-    /// Since that receipt, oldest first.
+    /// Oldest first.
     pub expansions: Vec<Expansion>,
     /// It has made a call, so the task's modes are settled.
     pub is_started: bool,
@@ -102,7 +102,11 @@ impl AapSession {
     fn evolve(&mut self, event: AapSessionEvent) {
         match event {
             AapSessionEvent::Opened { of, consent } => (self.of, self.consent) = (of, consent),
-            AapSessionEvent::Renewed { consent } => (self.consent, self.expansions) = (consent, Vec::new()),
+            AapSessionEvent::Renewed { consent } => {
+                self.consent = consent;
+                // What a person has answered holds for the whole task.
+                self.expansions.retain(|known| known.approval_id.is_some());
+            }
             AapSessionEvent::Started => self.is_started = true,
             AapSessionEvent::Expanded { expansion } => {
                 self.expansions.retain(|known| known.capability != expansion.capability);

@@ -122,6 +122,8 @@ async fn with_notify_the_user_is_asked_once_for_one_session() {
     next.transfer().await.fails(403, "consent_scope_exceeded");
     world.server.deny(&agent, json!({})).await.ok();
     next.transfer().await.fails(403, "consent_scope_exceeded");
+    let renewed = json!({ "scopes": ["bank.read"], "session_id": next.id, "intent": "Once more" });
+    next.delegation.session(renewed).await.transfer().await.fails(403, "consent_scope_exceeded");
     assert_eq!(status(&next).await, "denied");
     session.transfer().await.ok();
 }
@@ -174,6 +176,8 @@ async fn a_proxy_and_a_resource_server_get_the_same_decision() {
     );
     send(ask("/inboxes/team").header("x-agent-dry-run", "true")).await.fails(403, "dry_run_unsupported");
 
+    send(ask("/inboxes/team?dry_run=true")).await.fails(403, "dry_run_unsupported");
+
     let question = json!({
         "credential": session.token, "capability": "inbox.read", "arguments": { "inbox": "ceo" },
         "dpop": { "proof": proof("/inboxes/ceo"), "method": "GET", "url": "https://api.example/inboxes/ceo" },
@@ -181,9 +185,29 @@ async fn a_proxy_and_a_resource_server_get_the_same_decision() {
     });
     let verdict = send(world.server.at_issuer(Method::POST, "/check").json(&question)).await.ok();
     assert_eq!((&verdict["status"], &verdict["error"]), (&json!(403), &json!("boundary_violation")));
+    let replayed = send(world.server.at_issuer(Method::POST, "/check").json(&question)).await.ok();
+    assert!(
+        replayed["error"] == "dpop_replayed"
+            && replayed["dpop_nonce"].is_string()
+            && replayed["hint"].is_string()
+    );
     let entry = &account.audit("event_type=request").await[0];
     assert_eq!(
         [&entry["method"], &entry["path"], &entry["data_subjects"]],
         [&json!("GET"), &json!("/inboxes/{inbox}"), &Value::Null]
     );
+}
+
+#[tokio::test]
+async fn a_dry_run_neither_starts_a_session_nor_expands_it() {
+    let world = World::new().await;
+    let (session, arguments) = (narrow_session(&world).await, json!({ "amount": 5, "currency": "EUR" }));
+    let rehearse =
+        async || session.call_with("transfer", arguments.clone(), &[("x-agent-dry-run", "true")]).await;
+    rehearse().await.fails(403, "consent_scope_exceeded");
+    world.configure(json!({ "scope_expansion": "silent" })).await;
+    rehearse().await.ok();
+    assert!(session.delegation.audit("event_type=scope_expansion").await.is_empty());
+    let account = world.operator.delegation(service_account(json!({}))).await;
+    account.try_register(json!({ "session_id": session.id })).await.ok();
 }

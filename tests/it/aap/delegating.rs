@@ -148,3 +148,29 @@ async fn people_reach_their_own_delegations_and_only_admins_a_service_account() 
     as_person(&ada, Method::POST, &text(&summary["delegations"][0]["revoke_url"])).await.ok();
     assert!(admin.items("/access-summary").await.is_empty());
 }
+
+#[tokio::test]
+async fn resources_cannot_bound_a_capability_that_takes_none() {
+    let mut account = service_account(json!({}));
+    account["granted_scope"]["scopes"] = json!(["bank.write"]);
+    World::new()
+        .await
+        .operator
+        .ask(account)
+        .await
+        .fails(400, "invalid_request")
+        .saying("transfer takes no argument");
+}
+
+#[tokio::test]
+async fn a_slow_approval_does_not_move_a_stated_end() {
+    let World { server, operator, .. } = &World::new().await;
+    let end = procura_domain::Seconds::HOUR.after(server.clock.now());
+    let asked = operator.ask(json!({ "auto_revoke_policy": { "expires_at": end } })).await.ok();
+    server.advance(300);
+    server.approve(&agent_id(&text(&asked["delegation_id"])), json!({})).await.ok();
+    let summary = operator.get("/aap/access-summary").await.ok();
+    let fixed: procura_domain::DateTime =
+        text(&summary["delegations"][0]["effective_policy"]["expires_at"]).parse().unwrap();
+    assert_eq!((fixed - end).num_seconds(), 0);
+}

@@ -13,7 +13,7 @@ async fn a_task_in_both_modes_has_one_audit_and_outlives_one_revocation() {
     let shared = account.register(json!({ "session_id": user.id })).await;
     user.transfer().await.ok();
     shared.call("echo", json!({ "resource": "inbox:shared", "data_subjects": ["ada", "bob"] })).await.ok();
-    shared.echo().await.ok();
+    shared.call("echo", json!({ "resource": "inbox:shared", "data_subjects": [null] })).await.ok();
     user.call_with("echo", json!({}), &[("x-agent-mode", "")]).await.fails(400, "mode_missing");
     let as_account = user.call_with("echo", json!({}), &[("x-agent-mode", "service_account")]).await;
     as_account.fails(401, "delegation_mismatch");
@@ -33,7 +33,7 @@ async fn a_task_in_both_modes_has_one_audit_and_outlives_one_revocation() {
         world.operator.get(&format!("/aap/audit?session_id={}&event_type=request", user.id)).await.ok();
     let (entries, [a, b]) = (audit["entries"].as_array().unwrap(), ["user_delegated", "service_account"]);
     assert_eq!((each(entries, "mode"), &audit["total_count"]), (json!([a, b, b, a, b]), &json!(5)));
-    let subjects = json!([null, ["ada", "bob"], ["inbox:shared"], null, ["inbox:shared"]]);
+    let subjects = json!([null, ["ada", "bob", "inbox:shared"], ["inbox:shared"], null, ["inbox:shared"]]);
     assert_eq!(each(entries, "data_subjects"), subjects);
     assert_eq!(
         (&entries[1]["account_id"], &entries[3]["error"]),
@@ -130,4 +130,30 @@ async fn cancelling_says_what_was_undone_and_what_was_not() {
     let finished = async || world.server.items("/audit?type=usage.completed").await.pop();
     assert_eq!(eventually("the other session's mail", finished).await["task_id"], bystander.id);
     assert_eq!(sent.load(Ordering::SeqCst), 1);
+}
+
+#[tokio::test]
+async fn a_token_ends_only_its_own_task_and_a_dead_one_only_its_own_mode() {
+    let world = World::new().await;
+    let policy = json!({ "auto_revoke_policy": { "on_task_completion": true } });
+    let (user, account) = (world.session().await, world.operator.delegation(service_account(policy)).await);
+    let (body, other) = (json!({ "session_id": user.id }), user.delegation.session(json!({})).await);
+    let shared = account.register(body.clone()).await;
+    other.post("/aap/cancel", body.clone()).await.fails(401, "delegation_mismatch");
+    world.operator.post("/aap/revoke", json!({ "delegation_id": user.delegation.id })).await.ok();
+    for path in ["/aap/task-complete", "/aap/cancel"] {
+        user.post(path, body.clone()).await.ok();
+    }
+    shared.echo().await.ok();
+}
+
+#[tokio::test]
+async fn a_held_call_is_not_sent_after_its_execution_window() {
+    let world = World::start("[tenants.default.safeguards]\ntransfer = { undo_seconds = 900 }", &[]).await;
+    let (delegation, now) = (world.operator.delegation(json!({})).await, world.server.clock.now());
+    let window = json!({ "earliest": now, "latest": procura_domain::Seconds(600).after(now) });
+    assert_eq!(delegation.session(json!({ "execution_window": window })).await.transfer().await.status, 202);
+    world.server.advance(901);
+    eventually("the cancellation", async || delegation.audit("event_type=call_cancelled").await.pop()).await;
+    assert_eq!(each(&delegation.audit("event_type=request").await, "outcome"), json!(["202 Accepted"]));
 }
