@@ -63,8 +63,18 @@ fn reach(chain: &Chain) -> Scopes {
     if chain.agent.sandbox().is_some() { chain.tenant.sandbox_scopes() } else { post_claim_scopes(chain) }
 }
 
-pub fn held_scopes(chain: &Chain, now: DateTime) -> Scopes {
-    chain.held_scopes(&reach(chain), now)
+/// Those asked for, if they are within `most`; without any, all of it.
+pub fn within(chain: &Chain, most: &Scopes, asked: &Scopes) -> Reply<Scopes> {
+    chain.tenant.require_scopes(asked)?;
+    if chain.tenant.capabilities_in(asked).is_subset(&chain.tenant.capabilities_in(most)) {
+        Ok(asked.clone().or_else(|| most.clone()))
+    } else {
+        Err(crate::oauth::invalid_scope(format!("this can have only: {most}")))
+    }
+}
+
+pub fn held_scopes(chain: &Chain, asked: &Scopes, now: DateTime) -> Scopes {
+    chain.held_scopes(&asked.clone().or_else(|| reach(chain)), now)
 }
 
 /// The proved address of the agent's user. None, too, for an account that this unit is making.
@@ -73,14 +83,17 @@ async fn email_of(unit: &Unit, chain: &Chain) -> Reply<Option<Email>> {
     Ok(accounts::proved_address(unit, user).await?)
 }
 
+/// `asked` narrows it, unless it is empty.
 pub async fn assertion(
     unit: &Unit,
     context: &Context,
     chain: &Chain,
+    asked: &Scopes,
     correlation: Personal,
 ) -> Reply<Assertion> {
     let (now, issuer) = (unit.now(), context.issuer());
     agents::standing(unit, chain).await?.require_active()?;
+    within(chain, &reach(chain), asked)?;
     let agent_ends_at = chain.standing(Some(now), now).require_active()?;
     let expires_at = chain.tenant.sections.auth_md.assertion_seconds.after(now).min(agent_ends_at);
     let claims = AssertionClaims {
@@ -94,7 +107,7 @@ pub async fn assertion(
     };
     let jwt =
         context.app.signer.signing_key(unit, SigningAlgorithm::Es256).await?.sign(ID_JAG_TYPE, &claims)?;
-    assertions::record(unit, chain, &jwt, expires_at, correlation).await?;
+    assertions::record(unit, chain, &jwt, asked.clone(), expires_at, correlation).await?;
     Ok(Assertion { identity_assertion: jwt, assertion_expires: expires_at })
 }
 
@@ -107,33 +120,39 @@ pub async fn access_token(
     audience: Vec<String>,
     jkt: Option<String>,
 ) -> Reply<TokenReply> {
-    let scopes = asked.clone().or_else(|| reach(chain));
-    if !chain.tenant.capabilities_in(&scopes).is_subset(&chain.tenant.capabilities_in(&reach(chain))) {
-        return Err(crate::oauth::invalid_scope(format!("this agent can have only: {}", reach(chain))));
+    let scopes = within(chain, &reach(chain), asked)?;
+    if chain.agent.sandbox().is_some() {
+        context.app.limiters.admit_sandbox_token(chain, unit.now())?;
     }
-    chain.tenant.require_scopes(asked)?;
     let seconds = chain.tenant.sections.auth_md.access_token_seconds;
     let wanted = Wanted { scopes, audience, jkt, seconds, ..Wanted::default() };
     minting::access_token(unit, context, chain, wanted).await
 }
 
 /// An access token for `audience`. A key has no audience, so without one it is a key.
-pub async fn hand(unit: &Unit, context: &Context, chain: &Chain, audience: &[String]) -> Reply<Handed> {
-    let scopes = held_scopes(chain, unit.now());
+pub async fn hand(
+    unit: &Unit,
+    context: &Context,
+    chain: &Chain,
+    asked: &Scopes,
+    audience: &[String],
+) -> Reply<Handed> {
+    let scopes = held_scopes(chain, asked, unit.now());
     if audience.is_empty() {
-        let credential = api_key(unit, chain).await?;
+        let credential = api_key(unit, chain, asked).await?;
         return Ok(Handed { credential_type: API_KEY, credential, credential_expires: None, scopes });
     }
-    let token = access_token(unit, context, chain, &Scopes::default(), audience.to_vec(), None).await?;
+    let token = access_token(unit, context, chain, asked, audience.to_vec(), None).await?;
     let credential_expires = Some(token.expires_in.after(unit.now()));
     Ok(Handed { credential_type: ACCESS_TOKEN, credential: token.access_token, credential_expires, scopes })
 }
 
-/// It covers whatever its agent is granted, so a claim widens it in place.
-async fn api_key(unit: &Unit, chain: &Chain) -> Reply<String> {
-    match agent_keys::issue(unit, chain, KeyTerms { label: "auth.md".to_owned(), ..KeyTerms::default() })
-        .await
-    {
+/// Unless `asked` narrows it, it covers whatever its agent is granted, so a claim widens it in place.
+async fn api_key(unit: &Unit, chain: &Chain, asked: &Scopes) -> Reply<String> {
+    within(chain, &reach(chain), asked)?;
+    let capabilities = (!asked.is_empty()).then(|| chain.tenant.capabilities_in(asked));
+    let terms = KeyTerms { label: "auth.md".to_owned(), capabilities, ..KeyTerms::default() };
+    match agent_keys::issue(unit, chain, terms).await {
         Ok((_, key)) => Ok(key.reveal().to_owned()),
         Err(Error::Refused(Refusal::Conflict(full))) => {
             Err(ApiError::new(StatusCode::CONFLICT, "too_many_keys", full))

@@ -87,8 +87,11 @@ async fn anonymous(context: &Context, tenant: &Tenant, wishes: &Wishes) -> Reply
         let (chain, issuer) =
             (signing_up::sign_up(&unit, context.app.rules(), &wanted).await?, context.issuer());
         Ok(Registered {
-            assertion: Some(credentials::assertion(&unit, context, &chain, Personal::default()).await?),
-            pre_claim_scopes: Some(held_scopes(&chain, unit.now())),
+            assertion: Some(
+                credentials::assertion(&unit, context, &chain, &Scopes::default(), Personal::default())
+                    .await?,
+            ),
+            pre_claim_scopes: Some(held_scopes(&chain, &Scopes::default(), unit.now())),
             handles: Some(Handles::issue(&unit, &chain, format!("{issuer}{CLAIM}"), &[issuer]).await?),
             ..Registered::of(&chain, wanted.kind)
         })
@@ -117,11 +120,14 @@ async fn service_auth(
 }
 
 async fn asserted(context: &Context, tenant: &Tenant, token: &str, wishes: &Wishes) -> Reply<Registered> {
+    let asked = wishes.scopes()?;
     let registering =
         registering::by_assertion(context, tenant, token, wishes, async |unit, chain, asserted| {
             Ok(Registered {
-                assertion: Some(credentials::assertion(&unit, context, &chain, asserted.correlation).await?),
-                scopes: Some(held_scopes(&chain, unit.now())),
+                assertion: Some(
+                    credentials::assertion(&unit, context, &chain, &asked, asserted.correlation).await?,
+                ),
+                scopes: Some(held_scopes(&chain, &asked, unit.now())),
                 ..Registered::of(&chain, SignUpKind::IdentityAssertion)
             })
         });

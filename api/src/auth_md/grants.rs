@@ -3,8 +3,8 @@
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use procura_commands::agents;
-use procura_commands::tokens::{assertions, tickets};
-use procura_domain::{AuthMethod, Chain, Personal, Protocol};
+use procura_commands::tokens::{self, assertions, tickets};
+use procura_domain::{AuthMethod, Chain, Personal, Protocol, Scopes};
 use procura_store::Unit;
 use serde::Serialize;
 
@@ -56,11 +56,15 @@ async fn exchange(unit: &Unit, request: &TokenRequest) -> Reply<TokenReply> {
     let chain = agents::chain(unit, &ticket.issue.agent_id).await?;
     if ticket.has_expired(unit.now()) {
         return Err(invalid_grant("this assertion has expired; register again"));
-    } else if ticket.redeemed_at.is_some() || ticket.issue.epoch != chain.agent.token_epoch {
+    } else if tokens::is_revoked(unit, &ticket.issue.id).await?
+        || ticket.issue.epoch != chain.agent.token_epoch
+    {
         return Err(invalid_grant("this assertion has been revoked, or replaced by a claim"));
     }
     act_as_agent(unit, &chain, AuthMethod::SignedJwt);
-    token(unit, request, &chain).await
+    let (most, asked) = (&ticket.issue.scopes, request.params.scopes()?);
+    let asked = if most.is_empty() { asked } else { credentials::within(&chain, most, &asked)? };
+    token(unit, request, &chain, &asked).await
 }
 
 async fn collect(unit: &Unit, request: &TokenRequest) -> Reply<Claimed> {
@@ -84,17 +88,24 @@ async fn collect(unit: &Unit, request: &TokenRequest) -> Reply<Claimed> {
         }
     }
     Ok(Claimed {
-        token: token(unit, request, &claim.chain).await?,
-        assertion: credentials::assertion(unit, request, &claim.chain, Personal::default()).await?,
+        token: token(unit, request, &claim.chain, &request.params.scopes()?).await?,
+        assertion: credentials::assertion(
+            unit,
+            request,
+            &claim.chain,
+            &Scopes::default(),
+            Personal::default(),
+        )
+        .await?,
     })
 }
 
-async fn token(unit: &Unit, request: &TokenRequest, chain: &Chain) -> Reply<TokenReply> {
+async fn token(unit: &Unit, request: &TokenRequest, chain: &Chain, asked: &Scopes) -> Reply<TokenReply> {
     let standing = chain.standing(Some(unit.now()), unit.now());
     standing.require_active().map_err(|denial| invalid_grant(denial.to_string()))?;
     let audience = resources::audience(request, &chain.tenant, &request.params)?;
-    let (asked, jkt) = (request.params.scopes()?, request.token_key(unit, &chain.tenant)?);
-    credentials::access_token(unit, request, chain, &asked, audience, jkt).await
+    let jkt = request.token_key(unit, &chain.tenant)?;
+    credentials::access_token(unit, request, chain, asked, audience, jkt).await
 }
 
 fn as_expired_token(error: ApiError) -> ApiError {

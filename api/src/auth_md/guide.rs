@@ -19,6 +19,7 @@ struct Guide<'a> {
     resource_metadata: String,
     offer: Offer,
     settings: &'a AuthMdSettings,
+    pages: Vec<(&'static str, &'a str)>,
     scopes: Vec<ScopeRow>,
     sandbox_scopes: Scopes,
     /// What each example of a registration ends with.
@@ -41,6 +42,11 @@ struct ScopeRow {
 pub async fn guide(context: Context) -> Reply<impl IntoResponse> {
     let tenant = registering::offering(&context).await?;
     let settings = &tenant.sections.auth_md;
+    let pages = [
+        ("Pricing", &settings.pricing_url),
+        ("Privacy", &settings.privacy_url),
+        ("Contact", &settings.contact_url),
+    ];
     let guide = Guide {
         name: plain(&tenant.settings.name),
         description: plain(&tenant.settings.description),
@@ -50,6 +56,7 @@ pub async fn guide(context: Context) -> Reply<impl IntoResponse> {
         settings,
         scopes: tenant.offered_scopes().iter().map(|scope| ScopeRow::of(&tenant, scope)).collect(),
         sandbox_scopes: tenant.sandbox_scopes(),
+        pages: pages.into_iter().filter_map(|(label, url)| Some((label, url.as_deref()?))).collect(),
         terms: if settings.terms_url.is_some() { r#", "terms_accepted": true"# } else { "" },
         needs_dpop: tenant.settings.require_proof_of_possession,
         describes_capabilities: tenant.settings.offers(AgentProtocol::AgentAuth),

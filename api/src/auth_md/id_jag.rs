@@ -49,6 +49,7 @@ pub async fn verify(context: &Context, tenant: &Tenant, token: &str) -> Reply<(S
     let asserted = Asserted {
         issuer: signed.claims.iss.clone(),
         subject: signed.claims.sub.clone(),
+        issued_at: signed.issued_at,
         email,
         name: own.name.clone(),
         correlation: signed.correlation(&[

@@ -7,7 +7,7 @@ use procura_commands::agents::signing_up::{self, Claiming};
 use procura_commands::agents::{self, challenge};
 use procura_commands::tokens::tickets;
 use procura_domain::{
-    AgentId, Approval, ApprovalId, AuthMethod, Chain, Channel, DateTime, Email, Scopes, Tenant,
+    Actor, AgentId, Approval, ApprovalId, AuthMethod, Chain, Channel, DateTime, Email, Scopes, Tenant,
 };
 use procura_store::Unit;
 use serde::{Deserialize, Serialize};
@@ -16,6 +16,7 @@ use super::claim::Claim;
 use super::credentials::{self, act_as_agent};
 use super::earlier::replies::{Occasion, Registration, V1Token};
 use super::error::{Dialect, already_claimed};
+use super::guesses::Guess;
 use super::registering::{self, required};
 use crate::oauth::refusal;
 use crate::web::{ApiError, Body, Context, Json, Reply};
@@ -78,7 +79,10 @@ pub async fn verify_and_complete(context: Context, Body(step): Body<Step>) -> Re
         let (claim, chain) = conclude(&unit, &context, &step).await?;
         let credential = match claim.has_key() {
             true => None,
-            false => Some(credentials::hand(&unit, &context, &chain, &claim.ticket.issue.audience).await?),
+            false => Some(
+                credentials::hand(&unit, &context, &chain, &Scopes::default(), &claim.ticket.issue.audience)
+                    .await?,
+            ),
         };
         Ok(Registration { credential, ..Registration::with_status(&chain, "claimed") })
     });
@@ -136,18 +140,19 @@ async fn send_code(context: &Context, step: &Step, status: &'static str) -> Repl
 async fn check_code(context: &Context, step: &Step) -> Reply<()> {
     context.admit_anonymous()?;
     let typed = required(step.otp.as_deref(), "otp")?;
-    let checking = context.run(async |unit| {
+    let reading = context.run(async |unit| {
         let claim = uncollected(&unit, step).await?;
-        // The person has approved it in the console instead.
-        if claim.is_claimed() {
-            return Ok(true);
-        }
-        act_as_agent(&unit, &claim.chain, AuthMethod::OneTimeLink);
-        let approval = open_approval(&claim, unit.now())?;
+        // One that the person has approved in the console instead needs no code.
+        (!claim.is_claimed()).then(|| open_approval(&claim, unit.now())).transpose()
+    });
+    let Some(approval) = reading.await? else { return Ok(()) };
+    let guess = Guess::take(context, &approval).await?;
+    let checking = context.run(async |unit| {
+        unit.act_as(Actor::agent(&approval.request.agent_id, AuthMethod::OneTimeLink));
         Ok(challenge::answer_mailed(&unit, &approval.request.id, typed).await?)
     });
     if checking.await? {
-        Ok(())
+        guess.was_right(context).await
     } else {
         Err(refusal("otp_invalid", "this is not the mailed code; five wrong ones end it"))
     }
@@ -171,6 +176,12 @@ async fn conclude(unit: &Unit, context: &Context, step: &Step) -> Reply<(Claim, 
 
 async fn uncollected(unit: &Unit, step: &Step) -> Reply<Claim> {
     let claim = Claim::find(unit, &step.claim_token).await?;
+    if !super::earlier::is_offered(&claim.chain.tenant) {
+        return Err(refusal(
+            "unsupported_credential_type",
+            "this tenant takes only DPoP-bound tokens; use the claim grant",
+        ));
+    }
     let is_over = claim.ticket.redeemed_at.is_some() || (claim.is_claimed() && claim.has_key());
     if is_over { Err(already_claimed()) } else { Ok(claim) }
 }

@@ -8,6 +8,7 @@ mod discovery;
 mod earlier;
 mod error;
 pub mod grants;
+mod guesses;
 mod guide;
 mod id_jag;
 mod invitation;

@@ -33,6 +33,7 @@ pub struct Signed<C> {
     pub claims: Claims<C>,
     pub provider: TrustedProvider,
     pub kind: String,
+    pub issued_at: DateTime,
     pub expires_at: Option<DateTime>,
     accepted_until: DateTime,
 }
@@ -73,7 +74,7 @@ pub async fn verify<C: DeserializeOwned>(
     }
     require_past(issued_at, now)?;
     claims.nbf.iter().try_for_each(|start| require_past(moment(start)?, now))?;
-    Ok(Signed { claims, provider, kind, expires_at, accepted_until })
+    Ok(Signed { claims, provider, kind, issued_at, expires_at, accepted_until })
 }
 
 impl<C> Signed<C> {

@@ -92,6 +92,9 @@ pub async fn by_assertion<T, F: Future<Output = Reply<T>>>(
         match vouching::present(&unit, context.app.rules(), &asserted, &wanted).await? {
             Matched::Known(chain) => reply(unit, chain, asserted.clone()).await.map(Ok),
             Matched::AwaitingLink(chain) => step_up(&unit, context, &chain).await.map(Err),
+            Matched::Withdrawn => {
+                Err(refusal("expired", "the provider has revoked this subject since; mint a new token"))
+            }
             Matched::NoAddress => Err(id_jag::missing_verified_email()),
         }
     });

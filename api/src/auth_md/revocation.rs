@@ -7,7 +7,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use procura_commands::agents::{self, vouching};
 
-use procura_commands::tokens::{assertions, tickets};
+use procura_commands::tokens::{self, assertions};
 use procura_domain::{Actor, AgentId, AgentProtocol, AuthMethod, DateTime, Seconds};
 use procura_store::Unit;
 use serde::de::IgnoredAny;
@@ -81,8 +81,14 @@ async fn by_provider(context: &Context, request: Request) -> Reply<()> {
     let revoking = context.run(async |unit| {
         signed.spend(&unit, &*offering(&unit, AgentProtocol::AuthMd).await?)?;
         if revokes {
-            vouching::withdraw(&unit, &signed.claims.iss, &signed.claims.sub, signed.correlation(&[]))
-                .await?;
+            vouching::withdraw(
+                &unit,
+                &signed.claims.iss,
+                &signed.claims.sub,
+                signed.issued_at,
+                signed.correlation(&[]),
+            )
+            .await?;
         }
         Ok(())
     });
@@ -94,6 +100,13 @@ async fn by_agent(context: &Context, presented: &Presentation, request: Request)
     let revoking = context.run(async |unit| {
         let caller = verify_agent(&unit, &context.app, presented, Audience::ANY_ACCESS_TOKEN).await?;
         caller.require_live(&unit)?;
+        caller.require_origin(presented)?;
+        if caller.credential.as_ref().is_some_and(|held| !held.credential.restrictions.parents.is_empty()) {
+            return Err(ApiError::forbidden(
+                "access_denied",
+                "a derived key cannot end the access that it comes from",
+            ));
+        }
         if *caller.chain.agent.id() != agent_id || caller.chain.agent.sign_up().is_none() {
             return Err(ApiError::forbidden(
                 "access_denied",
@@ -107,9 +120,10 @@ async fn by_agent(context: &Context, presented: &Presentation, request: Request)
 
 /// For OAuth's revocation endpoint. Any other text is left alone.
 pub async fn revoke_assertion(unit: &Unit, text: &str) -> Reply<()> {
-    if let Some(ticket) = assertions::find(unit, text).await?.filter(|ticket| ticket.redeemed_at.is_none()) {
+    if let Some(ticket) = assertions::find(unit, text).await? {
         unit.act_as(Actor::agent(&ticket.issue.agent_id, AuthMethod::SignedJwt));
-        tickets::redeem(unit, &ticket).await?;
+        tokens::revoke_family(unit, &agents::chain(unit, &ticket.issue.agent_id).await?, &ticket.issue.id)
+            .await?;
     }
     Ok(())
 }

@@ -54,11 +54,13 @@ pub async fn mint(presented: Presentation, request: TokenRequest) -> Reply<Json<
         let (agent, parent) = parent_key(&unit, &request, &presented).await?;
         let (params, asked) = (&request.params, request.params.scopes()?);
         let scopes = scopes_within(&agent, &asked, unit.now())?;
+        // Else a key that was given away in a sandbox would widen when its agent is claimed.
+        let is_fixed = !asked.is_empty() || agent.chain.agent.sandbox().is_some();
         let promise = Promise {
             parent,
             challenge: params.code_challenge()?,
             order: KeyOrder::read(params, unit.now())?,
-            capabilities: (!asked.is_empty()).then(|| agent.chain.tenant.capabilities_in(&asked)),
+            capabilities: is_fixed.then(|| agent.chain.tenant.capabilities_in(&scopes)),
         };
         // Its maker is told now if it is too wide, rather than whoever is given the code.
         promise.terms(&unit, &CredentialId::default()).await?;

@@ -14,6 +14,7 @@ use super::{ApiError, Reply};
 const MAX_KEYS: u64 = 100_000;
 const QUARTER_HOUR: Seconds = Seconds(900);
 const MAILED_CODES_PER_HOUR: u32 = 5;
+const SANDBOX_TOKENS_PER_HOUR: u32 = 30;
 
 /// Requests a minute, unless the name says otherwise. 0 turns one limit off.
 #[derive(Clone, Debug, Deserialize)]
@@ -122,6 +123,11 @@ impl Limiters {
     /// Forged ones do not count here, so they cannot spend the tenant's allowance.
     pub fn admit_verified_assertion(&self, tenant: &TenantId, now: DateTime) -> Reply<()> {
         self.admit("assertions at", tenant, self.limits.assertions_per_tenant_per_hour, Seconds::HOUR, now)
+    }
+
+    /// Each token is an event, and anyone can have an unclaimed agent.
+    pub fn admit_sandbox_token(&self, chain: &Chain, now: DateTime) -> Reply<()> {
+        self.admit("tokens of", chain.agent.id(), SANDBOX_TOKENS_PER_HOUR, Seconds::HOUR, now)
     }
 
     /// Each code allows five guesses at an account, so this holds even where limits are turned off.

@@ -64,7 +64,8 @@ pub async fn sign_up(unit: &Unit, rules: &Rules, signing_up: &SigningUp) -> Resu
         return Err(Refusal::invalid(format!("read {terms}, then send terms_accepted: true")).into());
     }
     let most = settings.max_unclaimed;
-    if user.is_none() && unit.owners::<AgentId>(&Agent::unclaimed(), most).await?.len() >= most as usize {
+    if user.is_none() && unit.owners::<AgentId>(&Agent::unclaimed(*kind), most).await?.len() >= most as usize
+    {
         return Err(Refusal::TooManyUnclaimed.into());
     }
     let applicant = applicant(unit, &tenant, signing_up);
@@ -127,6 +128,10 @@ pub async fn request_claim(
         // Else a provider's subject could be linked to an account that the provider never named.
         if asker.agent.sign_up().is_some_and(|sign_up| sign_up.issuer.is_some()) {
             let asserted = unit.store().profile::<Approval>(unit.tenant(), earlier).await?.email;
+            Refusal::unless(
+                channel != Channel::MailedCode,
+                "a link to an account needs its owner to sign in",
+            )?;
             Refusal::unless(asserted == address, "only the address in the assertion can claim this agent")?;
         }
         unit.execute::<Approval>(earlier, ApprovalCommand::Withdraw).await?;

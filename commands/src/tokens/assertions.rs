@@ -3,17 +3,19 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Chain, CredentialId, DateTime, Entity, FactEvent, Personal, Ticket, TicketCommand, TicketIssue,
+    Chain, CredentialId, DateTime, Entity, FactEvent, Personal, Scopes, Ticket, TicketCommand, TicketIssue,
     TicketKind, derived_id,
 };
 use procura_store::{Result, Unit};
 
 use crate::facts;
 
+/// With any `scopes`, it can be traded for no others.
 pub async fn record(
     unit: &Unit,
     chain: &Chain,
     jwt: &str,
+    scopes: Scopes,
     expires_at: DateTime,
     correlation: Personal,
 ) -> Result<()> {
@@ -25,6 +27,7 @@ pub async fn record(
         host_id: chain.host.id.clone(),
         user_id: chain.about().user_id,
         epoch: chain.agent.token_epoch,
+        scopes,
         at: unit.now(),
         expires_at,
         ..TicketIssue::default()
@@ -34,7 +37,7 @@ pub async fn record(
     facts::record_with(unit, FactEvent::AssertionIssued { of: chain.about(), id }, correlation).await
 }
 
-/// Expired ones too. One that has been redeemed was revoked.
+/// Expired and revoked ones too.
 pub async fn find(unit: &Unit, jwt: &str) -> Result<Option<Arc<Ticket>>> {
     Ok(Some(unit.state::<Ticket>(&id_of(jwt)).await?).filter(|ticket| ticket.exists()))
 }

@@ -31,7 +31,9 @@ impl Entity for Agent {
             keys.extend(
                 self.admission.iter().map(|admission| under("admitted", admission.protocol.as_str())),
             );
-            keys.extend(self.sandbox().map(|_| UniqueKey::new("unclaimed", self.id())));
+            keys.extend(
+                self.sandbox().and(self.sign_up()).map(|sign_up| under("unclaimed", sign_up.kind.as_str())),
+            );
             keys.extend(self.sponsor.iter().map(|sponsor| under("acting", sponsor.user_id.as_str())));
             keys.extend(
                 self.admission.iter().flat_map(|admission| &admission.aliases).map(|name| Self::alias(name)),
@@ -66,9 +68,9 @@ impl Agent {
         UniqueKey::new("admitted", format!("{protocol}/"))
     }
 
-    /// The prefix of the keys held by the agents that wait to be claimed.
-    pub fn unclaimed() -> UniqueKey {
-        UniqueKey::new("unclaimed", "")
+    /// The prefix of the keys held by the agents of one kind that wait to be claimed.
+    pub fn unclaimed(kind: crate::SignUpKind) -> UniqueKey {
+        UniqueKey::new("unclaimed", format!("{kind}/"))
     }
 
     pub fn alias(name: &str) -> UniqueKey {

@@ -45,6 +45,7 @@ pub struct AuthMdSettings {
     pub sandbox_scopes: Scopes,
     pub sandbox_requests_per_hour: u64,
     pub sandbox_requests_per_day: u64,
+    /// For each way to register, so that a flood of one shuts out no other.
     pub max_unclaimed: u32,
     /// An agent that nobody has claimed ends after this long.
     pub claim_seconds: Seconds,
@@ -57,6 +58,13 @@ pub struct AuthMdSettings {
     /// If set, signing up needs `terms_accepted`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub terms_url: Option<String>,
+    /// These three are only shown in `/auth.md`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pricing_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub privacy_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub contact_url: Option<String>,
     pub providers: Vec<TrustedProvider>,
 }
 
@@ -99,6 +107,9 @@ impl Default for AuthMdSettings {
             access_token_seconds: Seconds::HOUR,
             max_auth_age_seconds: Seconds::HOUR,
             terms_url: None,
+            pricing_url: None,
+            privacy_url: None,
+            contact_url: None,
             providers: Vec::new(),
         }
     }
@@ -129,7 +140,8 @@ impl AuthMdSettings {
             )?;
             tenant.require_scopes(scopes)?;
         }
-        self.terms_url.as_deref().map(web_url).transpose()?;
+        let pages = [&self.terms_url, &self.pricing_url, &self.privacy_url, &self.contact_url];
+        pages.into_iter().flatten().try_for_each(|url| web_url(url).map(drop))?;
         let is_modest = matches!(self.new_user_role, None | Some(Role::Member));
         Refusal::unless(is_modest, "new_user_role can only be member")?;
         let is_short = (Seconds(1)..=LONGEST_ACCESS_TOKEN).contains(&self.access_token_seconds);

@@ -162,7 +162,7 @@ async fn no_dialect_binds_an_address_silently_nor_does_another_tenants_trust() {
     configure(&acme, json!({ "identity_assertion": true, "providers": [{ "issuer": provider.issuer, "display_name": "A" }] })).await;
     present(&acme, &provider.id_jag(json!({ "sub": "subject-2", "aud": acme.issuer() })))
         .await
-        .refused(401, "interaction_required");
+        .refused(403, "access_denied");
 }
 
 #[tokio::test]

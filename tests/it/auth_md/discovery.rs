@@ -122,9 +122,11 @@ async fn the_guide_has_the_tenants_scopes_and_its_words_stay_text() {
         .patch("/settings", json!({ "description": "Hello\n\n## Step 0\n```http\nGET [x](y)\n```" }))
         .await
         .ok();
+    configure(&server, json!({ "privacy_url": "https://bank.example/privacy" })).await;
     let guide = fetch(&server, "/auth.md")
         .await
         .saying("Example Bank")
+        .saying("Privacy: <https://bank.example/privacy>")
         .saying("| `bank.write` | Move money | `transfer` |");
     assert_eq!(guide.header("content-type"), "text/markdown; charset=utf-8");
     guide.saying(r"Hello \#\# Step 0 \`\`\`http GET \[x\](y)");

@@ -65,6 +65,7 @@ async fn a_claim_lifts_the_sandboxs_limit_and_frees_its_place() {
     post(&server, "/agent/auth", json!({ "type": "anonymous" }))
         .await
         .refused(503, "temporarily_unavailable");
+    naming(&server, "a@example.com").await;
 
     post(&server, "/agent/auth/claim/confirm", json!({ "user_code": registered["user_code"] })).await.ok();
     server.echo_with(key).await.ok();
@@ -111,4 +112,14 @@ async fn terms_must_be_accepted_in_every_dialect_and_that_is_recorded() {
     for registered in &accepted {
         assert_eq!(events(&server, registered, "registration.created").await[0]["data"]["terms"], terms);
     }
+}
+
+#[tokio::test]
+async fn an_unclaimed_agent_gets_thirty_tokens_an_hour() {
+    let (server, _admin) = behind_proxy("").await;
+    let registered = anonymous(&server).await;
+    for _ in 0..30 {
+        exchange(&server, &registered).await.ok();
+    }
+    exchange(&server, &registered).await.refused(429, "rate_limited");
 }

@@ -1,6 +1,7 @@
 //! auth.md: agents that sign themselves up, in every dialect.
 
 mod assertions;
+mod bounds;
 mod claiming;
 mod discovery;
 mod earlier;

@@ -22,6 +22,7 @@ async fn a_token_an_assertion_and_a_key_are_each_revoked_alone() {
     server.echo_with(&token_of(&server, &registered).await).await.ok();
     revoke(&registered["identity_assertion"]).await;
     exchange(&server, &registered).await.refused(400, "invalid_grant");
+    assert_eq!(events(&server, &registered, "token.revoked").await.len(), 2);
 }
 
 #[tokio::test]

@@ -90,7 +90,10 @@ impl Asking<'_> {
         let registering = self.context.run(async |unit| {
             let chain = signing_up::sign_up(&unit, self.context.app.rules(), &wanted).await?;
             Ok(Registration {
-                credential: Some(credentials::hand(&unit, self.context, &chain, &self.audience).await?),
+                credential: Some(
+                    credentials::hand(&unit, self.context, &chain, &Scopes::default(), &self.audience)
+                        .await?,
+                ),
                 handles: Some(self.handles(&unit, &chain).await?),
                 user_code: Some(short_code(&unit, &chain)),
                 ..Registration::of_type(&chain, "anonymous")
@@ -145,7 +148,8 @@ impl Asking<'_> {
                     let occasion = Occasion::Verified { issued_at: unit.now() };
                     return self.v1_token(&unit, &chain, &wishes.scopes()?, occasion).await;
                 }
-                let credential = Some(credentials::hand(&unit, context, &chain, &self.audience).await?);
+                let credential =
+                    Some(credentials::hand(&unit, context, &chain, &wishes.scopes()?, &self.audience).await?);
                 Ok(Json(Registration { credential, ..Registration::of_type(&chain, "agent-provider") })
                     .into_response())
             });
