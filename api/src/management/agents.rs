@@ -1,4 +1,5 @@
 use procura_commands::agents;
+use procura_commands::team::budgets;
 use procura_domain::{
     Agent, AgentId, AgentProtocol, AgentStatus, CapabilityName, Cause, DateTime, EffectivePolicy, Host,
     HostId, Mode, Name, Permission, Refusal, Request, SpendLimit, Standing, Suspension, Thing, UserId,
@@ -149,6 +150,7 @@ pub async fn resume(manager: Manager) -> Reply<Json<AgentView>> {
     manager.require_deliberate().await?;
     let id = manager.parameter("id", Thing::Agent)?;
     let resuming = manager.run(async |unit| {
+        budgets::require_may_resume(&unit, &manager.caller, &id).await?;
         agents::resume(&unit, &id).await?;
         current(&unit, &id).await
     });

@@ -83,6 +83,7 @@ async fn update(member: Member, Body(fields): Body<AgentFields>) -> Reply<Json<A
     let updating = member.run(async |unit| {
         org::place(&unit, &member.caller, &id, &change).await?;
         if let Some(cents) = fields.budget_monthly_cents {
+            member.caller.require_deliberate(&unit).await?;
             budgets::set(&unit, &member.caller, &Spender::Agent(id.clone()), cents).await?;
         }
         Ok(())
@@ -130,6 +131,7 @@ async fn resume(member: Member) -> Reply<Json<AgentView>> {
     member.require_deliberate().await?;
     let id = named(&member).await?;
     let resuming = member.run(async |unit| {
+        budgets::require_may_resume(&unit, &member.caller, &id).await?;
         let agent = agents::resume(&unit, &id).await.map_err(as_conflict)?;
         let pending = || Refusal::conflict("this agent is waiting for approval");
         Ok(agent.activation.as_ref().map(drop).ok_or_else(pending)?)

@@ -48,6 +48,7 @@ async fn set_agent_budget(member: Member, Body(budget): Body<NewBudget>) -> Repl
 }
 
 async fn set(member: &Member, spender: Spender, budget: NewBudget) -> Reply<()> {
+    member.require_deliberate().await?;
     let cents = budget.budget_monthly_cents;
     member
         .run_in_turn(async |unit| Ok(budgets::set(&unit, &member.caller, &spender, cents).await.map(drop)?))

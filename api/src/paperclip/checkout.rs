@@ -86,7 +86,7 @@ async fn force_release(
     issue_view::view(&member, &id).await.map(Json)
 }
 
-fn run_of(headers: &HeaderMap) -> Reply<Option<Name>> {
+pub fn run_of(headers: &HeaderMap) -> Reply<Option<Name>> {
     let run = only_header(headers, "x-paperclip-run-id")?.map(str::parse::<Name>).transpose();
     run.map_err(|problem| ApiError::invalid(format!("X-Paperclip-Run-Id: {problem}")))
 }

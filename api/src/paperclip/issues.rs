@@ -1,5 +1,6 @@
 //! Listing, making and changing issues.
 
+use axum::http::HeaderMap;
 use procura_commands::require;
 use procura_commands::team::tasks::{self, TaskChange};
 use procura_domain::{
@@ -9,6 +10,7 @@ use procura_domain::{
 use procura_projections::{Paging, TaskFilter};
 use serde::Deserialize;
 
+use super::checkout::run_of;
 use super::companies::issue_prefix;
 use super::issue_view::{self, BILLING_CODE, IssueView};
 use super::member::Member;
@@ -87,6 +89,7 @@ impl IssueFields {
             parent_id: self.parent_id.id(),
             assignee: (given.is_some() || is_cleared).then_some(given),
             status: self.status,
+            run: None,
         })
     }
 }
@@ -132,11 +135,15 @@ async fn create(member: Member, Body(fields): Body<IssueFields>) -> Reply<Create
     issue_view::view(&member, &task.id).await.map(created)
 }
 
-async fn update(member: Member, Body(fields): Body<IssueFields>) -> Reply<Json<IssueView>> {
-    let id = named(&member).await?;
+async fn update(
+    member: Member,
+    headers: HeaderMap,
+    Body(fields): Body<IssueFields>,
+) -> Reply<Json<IssueView>> {
+    let (id, run) = (named(&member).await?, run_of(&headers)?);
     let updating = member.run(async |unit| {
         let change = fields.change(require::<Task>(&unit, &id, Thing::Task).await?.assignee.as_ref())?;
-        tasks::update(&unit, &member.caller, &id, &change).await?;
+        tasks::update(&unit, &member.caller, &id, &TaskChange { run: run.clone(), ..change }).await?;
         if let Some(body) = &fields.comment {
             tasks::comment(&unit, &member.caller, &id, body).await?;
         }
@@ -149,6 +156,7 @@ async fn update(member: Member, Body(fields): Body<IssueFields>) -> Reply<Json<I
 async fn assign_user(member: Member, Body(Assigning { user_id }): Body<Assigning>) -> Reply<Json<IssueView>> {
     update(
         member,
+        HeaderMap::new(),
         Body(IssueFields { assignee_user_id: Given(Some(Some(user_id))), ..IssueFields::default() }),
     )
     .await

@@ -8,7 +8,7 @@ use procura_commands::require;
 use procura_commands::team::joining;
 use procura_domain::{
     AgentId, Approval, ApprovalId, ApprovalStatus, CredentialId, DateTime, Email, Invite, InviteId, Matter,
-    Notes, Permission, Refusal, Thing, UserId,
+    Notes, Permission, Refusal, Thing, User, UserId,
 };
 use procura_projections::{ProposalFilter, Reads};
 use procura_store::Unit;
@@ -63,6 +63,8 @@ pub struct JoinRequestView {
     request_ip: Option<IpAddr>,
     requesting_user_id: Option<UserId>,
     request_email_snapshot: Option<Email>,
+    /// False for an address that the person only typed.
+    request_email_verified: Option<bool>,
     agent_name: Option<String>,
     adapter_type: Option<String>,
     capabilities: Option<String>,
@@ -203,6 +205,10 @@ async fn views(context: &Context, requests: &[Arc<Approval>]) -> Reply<Vec<JoinR
         };
         let claim = invite.acceptance.as_ref().and_then(|acceptance| acceptance.key_claim.as_ref());
         let (said, user) = (texts.of(id), matter_of(request).and_then(Matter::joining_user));
+        let is_verified = match user {
+            Some(user) => Some(has_proved_address(context, user).await?),
+            None => None,
+        };
         let by =
             |outcome| request.decided_by.as_ref().filter(|_| status == outcome).map(|actor| actor.id.clone());
         let at = |outcome| decided.get(id.as_str()).copied().filter(|_| status == outcome);
@@ -215,6 +221,7 @@ async fn views(context: &Context, requests: &[Arc<Approval>]) -> Reply<Vec<JoinR
             request_ip: said.ip,
             requesting_user_id: user.cloned(),
             request_email_snapshot: user.and_then(|user| users.of(user).email),
+            request_email_verified: is_verified,
             agent_name: said.name,
             adapter_type: note(&said.notes, ADAPTER_TYPE),
             capabilities: note(&said.notes, Notes::DESCRIPTION),
@@ -230,4 +237,10 @@ async fn views(context: &Context, requests: &[Arc<Approval>]) -> Reply<Vec<JoinR
         });
     }
     Ok(views)
+}
+
+async fn has_proved_address(context: &Context, user: &UserId) -> Reply<bool> {
+    let reading =
+        context.app.store.read(&context.tenant, async |unit| unit.instance().state::<User>(user).await);
+    Ok(!reading.await?.has_unproved_address)
 }

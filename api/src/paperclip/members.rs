@@ -112,7 +112,10 @@ async fn update(member: Member, Body(change): Body<MemberChange>) -> Reply<Json<
         (change.grants.as_deref().map(grants::powers).transpose()?, KEYS.map(|(_, known)| known));
     let updating = member.run(async |unit| {
         require::<Membership>(&unit, &id, Thing::Member).await?;
-        if let Some(role) = change.membership_role {
+        // An agent's one role can be sent back as it is shown.
+        let is_agents_own =
+            |role: &MembershipRole| id.agent().is_some() && matches!(role, MembershipRole::Member);
+        if let Some(role) = change.membership_role.filter(|role| !is_agents_own(role)) {
             members::set_role(&unit, rules, caller, &id, role.into()).await?;
         }
         if let Some(powers) = &powers {

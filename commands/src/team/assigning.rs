@@ -33,12 +33,7 @@ pub(super) async fn require_may_assign(
 }
 
 /// A denial outranks a scope, and a scope outranks the role.
-pub(super) async fn require_right_to_assign(
-    unit: &Unit,
-    caller: &Caller,
-    task: &Task,
-    to: &PrincipalId,
-) -> Result<()> {
+async fn require_right_to_assign(unit: &Unit, caller: &Caller, task: &Task, to: &PrincipalId) -> Result<()> {
     let own = unit.state::<Membership>(&caller.authority.principal).await?;
     if own.assign_scope.is_none() || own.exception(Permission::TaskAssign, unit.now()) == Some(Effect::Deny) {
         caller.authority.require(Permission::TaskAssign, Reach::All)?;
@@ -70,6 +65,9 @@ pub(super) async fn require_may_work(unit: &Unit, task: &Task, agent: &AgentId) 
     let standing = agents::standing(unit, &agents::chain(unit, agent).await?).await?;
     standing.require_active().map_err(|denial| Refusal::conflict(denial.to_string()))?;
     require_strategy_for(unit, agent).await?;
+    if let Some(maker) = task.created_by.agent() {
+        require_strategy_for(unit, &maker).await?;
+    }
     budgets::require_room(unit, task.facts.project_id.as_ref()).await
 }
 
@@ -80,4 +78,12 @@ pub(super) async fn require_strategy_for(unit: &Unit, agent: &AgentId) -> Result
         );
     }
     Ok(())
+}
+
+/// Taking a task from someone else needs the same right as giving it to them.
+pub(super) async fn require_may_take(unit: &Unit, caller: &Caller, task: &Task) -> Result<()> {
+    match task.assignee.as_ref().filter(|held| **held != caller.authority.principal) {
+        Some(held) => require_right_to_assign(unit, caller, task, held).await,
+        None => Ok(()),
+    }
 }

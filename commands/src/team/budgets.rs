@@ -52,6 +52,9 @@ pub async fn set(unit: &Unit, caller: &Caller, spender: &Spender, monthly_cents:
     permit(unit, caller, Permission::BudgetManage, if is_a_subordinate { Reach::Own } else { Reach::All })
         .await?;
     require_spender(unit, spender).await?;
+    if let (Spender::Agent(id), Some(manager)) = (spender, caller.authority.principal.agent()) {
+        require_within_managers_means(unit, &manager, id, monthly_cents).await?;
+    }
     let (before, now) = (unit.state::<Budget>(spender).await?, unit.now());
     let after = unit
         .execute::<Budget>(spender, BudgetCommand::Set { spender: spender.clone(), monthly_cents, now })
@@ -70,6 +73,35 @@ pub async fn set(unit: &Unit, caller: &Caller, spender: &Spender, monthly_cents:
         }
     }
     Ok(after)
+}
+
+/// An agent cannot undo what the board has set, is deciding, or must decide.
+async fn require_within_managers_means(
+    unit: &Unit,
+    manager: &AgentId,
+    id: &AgentId,
+    cents: u64,
+) -> Result<()> {
+    let agent = unit.state::<Agent>(id).await?;
+    if agent.activation.is_none() || agent.suspension == Some(Suspension::Budget) {
+        return Err(Refusal::forbidden(
+            "only the board changes the budget of a hire, or one that has stopped its agent",
+        )
+        .into());
+    }
+    let own = unit.state::<Budget>(&Spender::Agent(manager.clone())).await?.monthly_cents;
+    if cents == 0 || (own > 0 && cents > own) {
+        return Err(Refusal::forbidden("an agent cannot lift a limit, or set one above its own").into());
+    }
+    Ok(())
+}
+
+/// Lifting a budget's pause is a decision about budgets.
+pub async fn require_may_resume(unit: &Unit, caller: &Caller, id: &AgentId) -> Result<()> {
+    if unit.state::<Agent>(id).await?.suspension == Some(Suspension::Budget) {
+        caller.authority.require(Permission::BudgetManage, Reach::All)?;
+    }
+    Ok(())
 }
 
 /// Resumes an agent only if it was a budget that paused it.

@@ -29,8 +29,13 @@ pub async fn place(unit: &Unit, caller: &Caller, id: &AgentId, change: &SeatChan
     if change.reports_to.is_some() || change.is_ceo.is_some() {
         caller.person()?;
     }
-    if require::<Agent>(unit, id, Thing::Agent).await?.status.is_final() {
+    let agent = require::<Agent>(unit, id, Thing::Agent).await?;
+    if agent.status.is_final() {
         return Err(Refusal::conflict("this agent has ended").into());
+    }
+    // A hire must still be what its approver reads.
+    if agent.activation.is_none() {
+        caller.person()?;
     }
     seat(unit, id, change).await
 }

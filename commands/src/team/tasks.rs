@@ -10,9 +10,9 @@ use procura_domain::{
 use procura_store::{Result, Unit};
 
 use super::assigning::{
-    require_may_assign, require_may_work, require_right_to_assign, require_strategy_for, require_within_scope,
+    require_may_assign, require_may_take, require_may_work, require_strategy_for, require_within_scope,
 };
-use super::{linked, permit};
+use super::{budgets, linked, permit};
 use crate::people::Caller;
 use crate::{new_id, require};
 
@@ -29,6 +29,8 @@ pub struct TaskChange {
     pub parent_id: Option<Option<TaskId>>,
     pub assignee: Option<Option<PrincipalId>>,
     pub status: Option<TaskStatus>,
+    /// The run of the agent that makes the change.
+    pub run: Option<Name>,
 }
 
 pub struct Checkout {
@@ -63,8 +65,25 @@ pub async fn create(unit: &Unit, caller: &Caller, draft: &TaskChange) -> Result<
 }
 
 pub async fn update(unit: &Unit, caller: &Caller, id: &TaskId, change: &TaskChange) -> Result<Arc<Task>> {
-    let before = open(unit, caller, id, |task| task.is_open_to(&caller.authority.principal)).await?;
+    let principal = &caller.authority.principal;
+    // Someone else's task that nobody has yet can be given out, but not just rewritten.
+    let is_own = |task: &Task| {
+        task.is_open_to(principal)
+            && (task.assignee.is_some()
+                || task.created_by == *principal
+                || matches!(change.assignee, Some(Some(_))))
+    };
+    let before = open(unit, caller, id, is_own).await?;
+    if is_limited(caller)
+        && before.run.as_ref().zip(change.run.as_ref()).is_some_and(|(holder, run)| holder != run)
+        && before.assignee.as_ref() == Some(principal)
+    {
+        return Err(Refusal::conflict("another run has checked out this task").into());
+    }
     let facts = changed(unit, id, before.facts.clone(), change).await?;
+    if facts.project_id != before.facts.project_id {
+        require_may_change_project(unit, caller, &before, facts.project_id.as_ref()).await?;
+    }
     // Else a task could be assigned within a scope, and then moved out of it.
     if facts.project_id != before.facts.project_id
         && change.assignee.as_ref().is_none_or(|given| *given == before.assignee)
@@ -80,6 +99,7 @@ pub async fn update(unit: &Unit, caller: &Caller, id: &TaskId, change: &TaskChan
     }
     if let Some(status) = change.status {
         advance(unit, caller, id, status).await?;
+        hold_for_run(unit, caller, id, change.run.as_ref()).await?;
     }
     if change.assignee == Some(None) {
         assign(unit, caller, id, None).await?;
@@ -105,11 +125,12 @@ pub async fn release(unit: &Unit, caller: &Caller, id: &TaskId, run: Option<&Nam
     let (task, principal) = (open(unit, caller, id, |_| true).await?, &caller.authority.principal);
     let holds = task.assignee.as_ref().is_none_or(|assignee| assignee == principal)
         && task.run.as_ref().is_none_or(|holder| Some(holder) == run);
-    if !holds && caller.authority.reach(Permission::TaskWrite) != Reach::All {
+    if !holds && is_limited(caller) {
         return Err(
             Refusal::conflict("only the assignee's run that checked out this task can release it").into()
         );
     }
+    require_may_take(unit, caller, &task).await?;
     unit.execute::<Task>(id, TaskCommand::Release).await
 }
 
@@ -120,7 +141,10 @@ pub async fn force_release(
     clear_assignee: bool,
 ) -> Result<Arc<Task>> {
     caller.person()?;
-    open(unit, caller, id, |_| false).await?;
+    let task = open(unit, caller, id, |_| false).await?;
+    if clear_assignee {
+        require_may_take(unit, caller, &task).await?;
+    }
     unit.execute::<Task>(id, TaskCommand::ForceRelease { clear_assignee }).await
 }
 
@@ -144,6 +168,40 @@ async fn open(
     permit(unit, caller, Permission::TaskWrite, if is_own(&task) { Reach::Own } else { Reach::All }).await?;
     unit.work_on(id.clone());
     Ok(task)
+}
+
+/// Whether they can work only on tasks of their own, as agents do.
+fn is_limited(caller: &Caller) -> bool {
+    caller.authority.reach(Permission::TaskWrite) != Reach::All
+}
+
+/// A task's costs count against its project, so its worker cannot take it out of one.
+async fn require_may_change_project(
+    unit: &Unit,
+    caller: &Caller,
+    task: &Task,
+    to: Option<&ProjectId>,
+) -> Result<()> {
+    if task.facts.project_id.is_some() {
+        caller.authority.require(Permission::TaskWrite, Reach::All)?;
+    }
+    if task.status == TaskStatus::InProgress && to.is_some() {
+        budgets::require_room(unit, to).await?;
+    }
+    Ok(())
+}
+
+/// An agent that starts its task from a run has checked it out.
+async fn hold_for_run(unit: &Unit, caller: &Caller, id: &TaskId, run: Option<&Name>) -> Result<()> {
+    let (task, principal) = (unit.state::<Task>(id).await?, &caller.authority.principal);
+    if let (Some(agent_id), Some(run)) = (principal.agent(), run)
+        && task.status == TaskStatus::InProgress
+        && task.assignee.as_ref() == Some(principal)
+    {
+        let (run, expected) = (Some(run.clone()), vec![task.status]);
+        unit.execute::<Task>(id, TaskCommand::CheckOut { agent_id, run, expected, now: unit.now() }).await?;
+    }
+    Ok(())
 }
 
 async fn changed(unit: &Unit, id: &TaskId, mut facts: TaskFacts, change: &TaskChange) -> Result<TaskFacts> {
@@ -187,6 +245,10 @@ fn way_from_backlog(status: TaskStatus) -> &'static [TaskStatus] {
 
 async fn advance(unit: &Unit, caller: &Caller, id: &TaskId, to: TaskStatus) -> Result<()> {
     let task = unit.state::<Task>(id).await?;
+    let is_the_workers = matches!(to, TaskStatus::InReview | TaskStatus::Done) && task.status != to;
+    if is_the_workers && task.assignee.as_ref() != Some(&caller.authority.principal) {
+        caller.authority.require(Permission::TaskWrite, Reach::All)?;
+    }
     if to == TaskStatus::InProgress && task.status != to {
         if let Some(agent) = caller.authority.principal.agent() {
             require_strategy_for(unit, &agent).await?;
@@ -200,14 +262,15 @@ async fn advance(unit: &Unit, caller: &Caller, id: &TaskId, to: TaskStatus) -> R
 
 async fn assign(unit: &Unit, caller: &Caller, id: &TaskId, assignee: Option<PrincipalId>) -> Result<()> {
     let task = unit.state::<Task>(id).await?;
-    // Taking a task from someone needs the same right as giving it to them.
-    let taken_from = task.assignee.iter().filter(|held| **held != caller.authority.principal);
     if assignee != task.assignee {
-        for member in taken_from {
-            require_right_to_assign(unit, caller, &task, member).await?;
-        }
+        require_may_take(unit, caller, &task).await?;
         if let Some(member) = &assignee {
             require_may_assign(unit, caller, &task, member).await?;
+        }
+        if let Some(agent) = assignee.as_ref().and_then(PrincipalId::agent)
+            && task.status == TaskStatus::InProgress
+        {
+            require_may_work(unit, &task, &agent).await?;
         }
     }
     unit.execute::<Task>(id, TaskCommand::Assign(assignee)).await.map(drop)

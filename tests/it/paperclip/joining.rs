@@ -79,6 +79,7 @@ async fn the_inbox_shows_approvers_each_request_with_its_source_and_its_actions(
         &alerts[1],
         json!({ "requestType": "human", "requestIp": "127.0.0.1", "requestEmailSnapshot": email }),
     );
+    assert_eq!(alerts[1]["requestEmailVerified"], true);
     assert_eq!(operator.get("/inbox").await.is(200)["joinRequests"], json!([]));
     operator.post(&text(&alerts[0]["approvePath"]), json!({})).await.is(403);
 
@@ -189,4 +190,15 @@ async fn revoked_and_expired_links_are_not_found_and_are_listed_by_state() {
     }
     assert_eq!(board.get("/invites?limit=2").await.is(200)["nextOffset"], 2);
     assert_eq!(board.get("/invites?limit=2&offset=2").await.is(200)["nextOffset"], Value::Null);
+}
+
+#[tokio::test]
+async fn an_address_that_was_only_typed_is_shown_as_unverified() {
+    let (server, board) = hosted().await;
+    let token = board.invite(json!({})).await["token"].take();
+    let account =
+        json!({ "token": token, "name": "Guest", "email": "ceo@example.com", "password": PASSWORD });
+    server.post("/v1/invites/sign-up", account).await.ok();
+    let shown = json!({ "requestEmailSnapshot": "ceo@example.com", "requestEmailVerified": false });
+    assert_has(&board.get("/join-requests").await.is(200)[0], shown);
 }

@@ -7,6 +7,7 @@ mod budgets;
 mod cli;
 mod client;
 mod companies;
+mod gates;
 mod issues;
 mod joining;
 mod members;
