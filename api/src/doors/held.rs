@@ -6,8 +6,8 @@ use std::time::Duration;
 use procura_commands::people::credentials;
 use procura_commands::{agents, held_calls, tokens};
 use procura_domain::{
-    AccessToken, Arguments, Call, CallId, Cancellation, Chain, CredentialId, DateTime, Denial, Door,
-    HeldCall, HeldCredential, Hold, Personal, Protocol, Seconds, Signals, TenantId,
+    AccessToken, Arguments, Call, CallId, Cancellation, Chain, CredentialId, Denial, Door, HeldCall,
+    HeldCredential, Hold, Personal, Protocol, Seconds, Signals, TenantId,
 };
 use procura_store::{Error, Origin, Unit};
 use serde::{Deserialize, Serialize};

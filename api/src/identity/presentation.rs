@@ -48,7 +48,11 @@ impl FromRequestParts<App> for Presentation {
 impl Presentation {
     /// From the headers of a request that was made to another server.
     pub fn forwarded(context: &Context, headers: &HeaderMap, method: &str, url: String) -> Reply<Self> {
-        Self::read(&context.app, context.is_from_trusted_proxy, headers, method, || url.clone())
+        let mut presented =
+            Self::read(&context.app, context.is_from_trusted_proxy, headers, method, || url.clone())?;
+        presented.signals.is_dry_run |=
+            url.split_once('?').is_some_and(|(_, query)| query_asks_for_dry_run(query));
+        Ok(presented)
     }
 
     pub fn is_from_host(&self) -> bool {
