@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { inspectPage } from "./inspect.mjs";
-import { PASSWORD, ask, bootstrap, inBrowser, press, see } from "./stage.mjs";
+import { EMAIL, PASSWORD, ask, bootstrap, inBrowser, press, see } from "./stage.mjs";
 
 /** @typedef {import("playwright-core").Page} Page */
 
@@ -29,6 +29,13 @@ async function guest(admin, link) {
   return page;
 }
 
+/** @type {(admin: Page, link: string, text: string, name: string) => Promise<void>} */
+async function glance(admin, link, text, name) {
+  const page = await guest(admin, link);
+  await expect(page, text, name);
+  await page.close();
+}
+
 /** @type {(admin: Page, joiners: string) => Promise<string>} */
 async function makeLink(admin, joiners) {
   await open(admin, "/team/invites");
@@ -38,8 +45,15 @@ async function makeLink(admin, joiners) {
   return admin.locator("#secret").innerText();
 }
 
+/** Approving and inviting need a recent sign-in, however slow the machine. @type {(admin: Page) => Promise<void>} */
+async function signInAgain(admin) {
+  const form = { email: EMAIL, password: PASSWORD };
+  assert((await admin.request.post(new URL("/console/sign-in", admin.url()).href, { form })).ok());
+}
+
 /** @type {(admin: Page, decision: string, notice: string) => Promise<void>} */
 async function decide(admin, decision, notice) {
+  await signInAgain(admin);
   await open(admin, "/approvals");
   await press(admin, decision);
   await admin.getByRole("status").getByText(notice).waitFor();
@@ -73,7 +87,7 @@ async function aPersonJoins(admin) {
   await press(person, "Check again");
   await see(person, "Calls by day");
   assert.equal(await inboxStatus(person), 200);
-  await expect(await guest(admin, link), "This invite has been used", "used");
+  await glance(admin, link, "This invite has been used", "used");
   return person;
 }
 
@@ -113,6 +127,7 @@ async function anAgentJoins(admin) {
 
 /** @type {(admin: Page, member: Page) => Promise<void>} */
 async function invitesComeByMail(admin, member) {
+  await signInAgain(admin);
   for (const [email, tenant] of [["lin@example.com", "default"], ["grace@example.com", "acme"]]) {
     await admin.goto(new URL(`/console/t/${tenant}/team/invites`, admin.url()).href);
     await field(admin, "E-mail").fill(email ?? "");
@@ -145,6 +160,7 @@ async function invitesComeByMail(admin, member) {
   await grace.getByRole("row", { name: "acme" }).getByRole("button", { name: "Leave" }).click();
   await see(grace, "You have left");
 
+  await signInAgain(admin);
   await admin.locator("[name=join_mode]").selectOption("application");
   await press(admin, "Save");
   await admin.getByRole("status").getByText("Saved").waitFor();
@@ -192,6 +208,7 @@ async function theAgentIsGoverned(admin, call, key) {
   await admin.getByRole("link", { name: "Scout" }).click();
   await admin.getByRole("checkbox", { name: "echo" }).check();
   await expect(admin, "A new key", "seat");
+  await signInAgain(admin);
   await press(admin, "Ask for these");
   await press(admin, "Approve");
   await see(admin, "The agent can go on");
@@ -206,6 +223,7 @@ async function theAgentIsGoverned(admin, call, key) {
   await toScout("Pause", "Suspended");
   await expect(admin, "Paused", "org");
   assert.equal(await call(), 403);
+  await signInAgain(admin);
   await toScout("Resume", "Resumed");
   assert.equal(await call(), 200);
 
@@ -227,8 +245,8 @@ async function theAgentIsGoverned(admin, call, key) {
 await inBrowser(async (admin) => {
   await bootstrap(admin);
   const base = new URL(admin.url()).origin;
-  await expect(await guest(admin, `${base}/console/invite`), "This address has no token", "no-token");
-  await expect(await guest(admin, `${base}/console/invite#procura_inv_default_x`), "is not available", "unavailable");
+  await glance(admin, `${base}/console/invite`, "This address has no token", "no-token");
+  await glance(admin, `${base}/console/invite#procura_inv_default_x`, "is not available", "unavailable");
 
   const member = await aPersonJoins(admin);
   const key = await anAgentJoins(admin);
@@ -247,6 +265,7 @@ await inBrowser(async (admin) => {
   await expect(admin, "Link for a person", "invites");
   await press(admin, "Revoke");
   await admin.locator(".badge.revoked").waitFor();
+  await signInAgain(admin);
   await press(admin, "Make a code");
   await see(admin, "Your pairing code");
 });

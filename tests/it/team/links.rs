@@ -36,11 +36,9 @@ async fn a_person_who_is_waiting_can_reach_nothing_until_they_are_approved() {
             _ => part,
         };
         let path = route.path.split('/').map(fill).collect::<Vec<&str>>().join("/");
-        assert_eq!(
-            send(person.at_base(route.method.clone().unwrap_or(Method::GET), &path)).await.status,
-            403,
-            "{path}"
-        );
+        let status = send(person.at_base(route.method.clone().unwrap_or(Method::GET), &path)).await.status;
+        // Paperclip's routes find the tenant from the id, and this one names none.
+        assert!(status == 403 || (status == 404 && path.starts_with("/api/")), "{path}: {status}");
     }
 
     let waiting = team.admin.get("/inbox").await.ok()["proposals"][0].take();
