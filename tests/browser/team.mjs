@@ -210,6 +210,8 @@ async function theAgentIsGoverned(admin, call, key) {
   await expect(admin, "A new key", "seat");
   await signInAgain(admin);
   await press(admin, "Ask for these");
+  await see(admin, "What it asks to do");
+  assert.doesNotMatch(await admin.innerText("main"), /should show|First request/);
   await press(admin, "Approve");
   await see(admin, "The agent can go on");
   assert.equal(await call(), 200);
@@ -239,7 +241,9 @@ async function theAgentIsGoverned(admin, call, key) {
 
   admin.once("dialog", (dialog) => dialog.accept());
   await toScout("Terminate", "Revoked");
-  assert.equal(await call(), 401);
+  assert.equal(await call(), 403);
+  const headers = { authorization: `Bearer ${key}` };
+  assert.equal((await fetch(new URL("/v1/me", admin.url()), { headers })).status, 401);
 }
 
 await inBrowser(async (admin) => {

@@ -288,6 +288,7 @@ async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<Appr
         let has_code = status == ApprovalStatus::Pending
             && request.channel == Channel::DeviceCode
             && !is_redirected
+            && agent.protocol() != AgentProtocol::Paperclip
             && agent.sign_up().is_none()
             && approval.challenge.is_none();
         let admission = agent.admission.as_ref().filter(|_| request.purpose == Purpose::Registration);

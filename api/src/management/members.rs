@@ -4,7 +4,7 @@ use std::sync::Arc;
 use axum::http::StatusCode;
 use procura_commands::people::{accounts, members};
 use procura_domain::{
-    AssignScope, Email, Exception, Membership, Permission, Powers, PrincipalId, Refusal, Role, Thing,
+    AssignScope, Email, Exception, Membership, Permission, Powers, PrincipalId, Refusal, Role, Thing, User,
 };
 use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
@@ -61,6 +61,8 @@ pub struct MemberView {
     pub role: Option<Role>,
     pub name: Option<String>,
     pub email: Option<Email>,
+    /// False while they have only typed that address.
+    pub email_proved: Option<bool>,
     #[schema(value_type = BTreeMap<String, Exception>)]
     pub exceptions: BTreeMap<Permission, Exception>,
     pub assign_scope: Option<AssignScope>,
@@ -154,9 +156,20 @@ async fn view(manager: &Manager, member: Arc<Membership>) -> Reply<Json<MemberVi
 async fn views(manager: &Manager, members: &[Arc<Membership>]) -> Reply<Vec<MemberView>> {
     let profiles =
         manager.user_profiles(members.iter().map(|member| member.principal.to_string()).collect()).await?;
+    let reading = manager.run(async |unit| {
+        let mut unproved = Vec::new();
+        for user in members.iter().filter_map(|member| member.principal.user()) {
+            if unit.instance().state::<User>(&user).await?.has_unproved_address {
+                unproved.push(PrincipalId::from(&user));
+            }
+        }
+        Ok(unproved)
+    });
+    let unproved = reading.await?;
     let view = |member: &Arc<Membership>| {
         let (id, profile) = (member.principal.clone(), profiles.of(&member.principal));
         MemberView {
+            email_proved: profile.email.is_some().then(|| !unproved.contains(&id)),
             id,
             role: member.role,
             name: profile.name,

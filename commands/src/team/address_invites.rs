@@ -50,8 +50,7 @@ pub async fn create(
     role: Option<Role>,
     is_reserved: bool,
 ) -> Result<Arc<Invite>> {
-    let needed = if is_reserved { Permission::MemberManage } else { Permission::InviteManage };
-    let team = permit(unit, caller, needed, Reach::All).await?;
+    let team = permit(unit, caller, permission_to_offer(is_reserved), Reach::All).await?;
     if !is_reserved {
         team.require_mode(JoinMode::Invite)?;
     }
@@ -59,7 +58,12 @@ pub async fn create(
     if let Some(user) = &user {
         require_outsider(unit, user).await?;
     }
-    let earlier = unit.state::<Invite>(&id).await?.offer.as_ref().map(|offer| offer.role);
+    let before = unit.state::<Invite>(&id).await?;
+    // The record catches up with an invite that ended with its maker, so that it can be reinstated.
+    if before.offer.is_some() && invites::status(unit, &before).await? != before.status_at(unit.now()) {
+        unit.execute::<Invite>(&id, InviteCommand::Revoke { now: unit.now() }).await?;
+    }
+    let earlier = before.offer.as_ref().map(|offer| offer.role);
     let (role, invitee) = (role.or(earlier).unwrap_or(team.newcomer_role), Invitee::Address { is_reserved });
     let draft = Draft { id: id.clone(), invitee, role, powers: Powers::default(), lifetime: MAX_LIFETIME };
     let token = mailed_token(unit.store(), unit.tenant(), &id, unit.now());
@@ -119,6 +123,7 @@ pub(crate) async fn take_reserved_roles(unit: &Unit, user: &UserId, email: &Emai
         let offer = invite.offer()?;
         let is_waiting = offer.invitee == (Invitee::Address { is_reserved: true })
             && invite.status_at(unit.now()) == InviteStatus::Pending
+            && !crate::catalogue::tenant(&unit).await?.sections.team.archived
             && unit.find::<Membership>(&user.into()).await?.is_none();
         if is_waiting && is_still_backed(&unit, offer).await? {
             mark_accepted(&unit, &id, user).await?;
@@ -156,6 +161,10 @@ async fn accept_as_owner(
     }
     mark_accepted(unit, id, user).await?;
     let maker = Caller::behind(unit, rules, &offer.by).await?;
+    maker.authority.require(
+        permission_to_offer(offer.invitee == (Invitee::Address { is_reserved: true })),
+        Reach::All,
+    )?;
     // Their link may have been the first proof of an address under which they had already joined.
     if unit.find::<Membership>(&user.into()).await?.is_none() {
         members::assign(unit, rules, &maker, &user.into(), offer.role).await?;
@@ -199,6 +208,10 @@ async fn mark_accepted(unit: &Unit, id: &InviteId, user: &UserId) -> Result<()> 
     let acceptance = Acceptance { by: user.into(), approval_id: None, key_claim: None, at: unit.now() };
     unit.execute::<Invite>(id, InviteCommand::Accept(acceptance)).await?;
     unit.set_secret(&secret_name(id), None, None)
+}
+
+fn permission_to_offer(is_reserved: bool) -> Permission {
+    if is_reserved { Permission::MemberManage } else { Permission::InviteManage }
 }
 
 fn secret_name(id: &InviteId) -> String {

@@ -57,6 +57,14 @@ pub async fn find(unit: &Unit, token: &Token) -> Result<Arc<Invite>> {
     find_by_digest(unit, &digest(token.reveal())).await
 }
 
+/// An open invite whose maker has gone counts as revoked, although no event of its own says so.
+pub async fn status(unit: &Unit, invite: &Invite) -> Result<InviteStatus> {
+    let (recorded, maker) = (invite.status_at(unit.now()), &invite.offer()?.by);
+    let is_orphaned = matches!(recorded, InviteStatus::Pending | InviteStatus::Declined)
+        && maker.withdrawal(Some(&agents::sponsor_state(unit, &maker.user_id).await?)).is_some();
+    Ok(if is_orphaned { InviteStatus::Revoked } else { recorded })
+}
+
 pub async fn revoke(unit: &Unit, caller: &Caller, id: &InviteId) -> Result<Arc<Invite>> {
     let invite = require::<Invite>(unit, id, Thing::Invite).await?;
     let is_a_device = matches!(invite.offer()?.invitee, Invitee::Device { .. });
@@ -71,13 +79,7 @@ pub(super) async fn find_by_digest(unit: &Unit, secret_digest: &str) -> Result<A
     let id: InviteId = unit.owner(&Invite::secret_key(secret_digest)).await?.ok_or_else(missing)?;
     let invite = unit.state::<Invite>(&id).await?;
     let offer = invite.offer()?;
-    let stands = match invite.status_at(unit.now()) {
-        InviteStatus::Revoked | InviteStatus::Expired => false,
-        InviteStatus::Accepted => true,
-        InviteStatus::Pending | InviteStatus::Declined => {
-            offer.by.withdrawal(Some(&agents::sponsor_state(unit, &offer.by.user_id).await?)).is_none()
-        }
-    };
+    let stands = !matches!(status(unit, &invite).await?, InviteStatus::Revoked | InviteStatus::Expired);
     if stands && offer.secret_digest == secret_digest { Ok(invite) } else { Err(missing().into()) }
 }
 

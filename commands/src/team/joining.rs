@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Acceptance, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalStatus, AuthMethod, Credential,
-    Invite, InviteCommand, InviteId, Invitee, JoinMode, Joiners, KeyClaim, Matter, Membership,
-    MembershipCommand, Notes, Permission, Personal, PrincipalId, Proposal, Refusal, Seconds, Thing, UserId,
-    derived_id, digest,
+    Acceptance, Agent, AgentId, Approval, ApprovalCommand, ApprovalId, ApprovalStatus, AuthMethod,
+    Credential, Invite, InviteCommand, InviteId, Invitee, JoinMode, Joiners, KeyClaim, Matter, Membership,
+    MembershipCommand, Notes, Permission, Personal, PrincipalId, Proposal, Refusal, Seconds, Thing, User,
+    UserId, derived_id, digest,
 };
 use procura_store::{Result, Unit};
 
@@ -37,7 +37,12 @@ pub async fn ask_as_person(unit: &Unit, link: &Token, user: &UserId) -> Result<A
     }
     require_outsider(unit, user).await?;
     let invite_id = invite.offer()?.id.clone();
-    let request = match waiting_request(unit, user).await? {
+    let mut waiting = waiting_request(unit, user).await?;
+    // An application from an earlier join mode could not be approved in this one.
+    if let Some(application) = waiting.take_if(|request| request.request.id == application_of(user)) {
+        unit.execute::<Approval>(&application.request.id, ApprovalCommand::Withdraw).await?;
+    }
+    let request = match waiting {
         Some(waiting) => waiting,
         None => {
             let matter = Matter::PersonJoins { invite_id: invite_id.clone(), user_id: user.clone() };
@@ -129,6 +134,12 @@ pub async fn apply(unit: &Unit, user: &UserId, message: Option<&str>) -> Result<
 pub async fn join_freely(unit: &Unit, user: &UserId) -> Result<Arc<Membership>> {
     let team = open_team(unit).await?;
     team.require_mode(JoinMode::Open)?;
+    // Nobody looks at this newcomer, who could else be listed under anyone's address.
+    if unit.instance().state::<User>(user).await?.has_unproved_address {
+        return Err(
+            Refusal::forbidden("prove your address first; ask an admin to reserve a role for it").into()
+        );
+    }
     require_outsider(unit, user).await?;
     let join = MembershipCommand::SetRole { principal: user.into(), role: team.newcomer_role };
     unit.execute::<Membership>(&user.into(), join).await
@@ -222,7 +233,9 @@ async fn repeat(unit: &Unit, earlier: &Acceptance, agent: &JoiningAgent) -> Resu
     let personal = Personal { notes: agent.notes.clone(), ..Personal::default() };
     match (unit.state::<Approval>(id).await?.status_at(unit.now()), earlier.by.agent()) {
         (ApprovalStatus::Pending, _) => {}
-        (ApprovalStatus::Approved, Some(joined)) => {
+        (ApprovalStatus::Approved, Some(joined))
+            if !unit.state::<Agent>(&joined).await?.status.is_final() =>
+        {
             org::seat(unit, &joined, &SeatChange { personal: personal.clone(), ..SeatChange::default() })
                 .await?;
         }

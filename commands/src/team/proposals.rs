@@ -13,7 +13,7 @@ use crate::people::Caller;
 use crate::{Rules, agents, new_id, require};
 
 pub(super) const PATIENCE: Seconds = Seconds::days(30);
-const MAX_WAITING: u32 = 100;
+const MAX_WAITING: u32 = 20;
 
 /// For a strategy, a budget override or a question.
 pub async fn propose(unit: &Unit, caller: &Caller, matter: Matter, notes: Notes) -> Result<Arc<Approval>> {
@@ -54,7 +54,7 @@ pub(super) async fn open(
         && unit.owners::<ApprovalId>(&Proposal::waiting_by(member), MAX_WAITING).await?.len()
             == MAX_WAITING as usize
     {
-        return Err(Refusal::conflict("100 of your proposals are waiting for a decision").into());
+        return Err(Refusal::conflict("20 of your proposals are waiting for a decision").into());
     }
     let (at, by) = (unit.now(), by.cloned());
     let proposal = Proposal { id: id.clone(), matter, by, at, expires_at: PATIENCE.after(at) };

@@ -127,7 +127,7 @@ async fn the_mailed_link_never_replaces_the_password_of_an_account_that_counts()
 async fn an_acceptance_that_cannot_make_a_member_leaves_the_invite_as_it_was() {
     let team = Team::in_mode("invite").await;
     let (maker, person) = (team.admin.member("admin").await, team.outsider().await);
-    let invite = maker.post("/address-invites", json!({ "email": person.email, "role": "admin" })).await.ok();
+    let invite = maker.post("/address-invites", json!({ "email": person.email })).await.ok();
     let (path, makers) = (format!("/invites/{}", text(&invite["id"])), format!("/members/{}", maker.id));
     team.admin.put(&makers, json!({ "role": "member" })).await.ok();
     person.post(&format!("{MINE}{path}/accept"), json!({})).await.refused(403, "missing_permission");
@@ -136,7 +136,7 @@ async fn an_acceptance_that_cannot_make_a_member_leaves_the_invite_as_it_was() {
         (json!("pending"), Value::Null)
     );
     team.admin.put(&makers, json!({ "role": "admin" })).await.ok();
-    assert_eq!(person.post(&format!("{MINE}{path}/accept"), json!({})).await.ok()["role"], "admin");
+    assert_eq!(person.post(&format!("{MINE}{path}/accept"), json!({})).await.ok()["role"], "member");
 }
 
 #[tokio::test]
@@ -173,4 +173,27 @@ async fn a_reserved_role_is_given_in_any_mode_as_soon_as_its_address_has_an_acco
         let reach = team.admin.get(&format!("/v1/users/{}/tenants", text(&user["id"]))).await.ok();
         assert_eq!(reach["tenants"], if is_revoked { json!({}) } else { json!({ "default": "auditor" }) });
     }
+}
+
+#[tokio::test]
+async fn an_invite_ends_with_its_maker_and_another_admin_can_make_it_again() {
+    let team = Team::in_mode("invite").await;
+    let (maker, person) = (team.admin.member("admin").await, team.outsider().await);
+    let id = text(&maker.post("/address-invites", json!({ "email": person.email })).await.ok()["id"]);
+    team.admin.delete(&format!("/members/{}", maker.id)).await.ok();
+    assert_eq!(team.admin.items("/invites?status=revoked").await.len(), 1);
+    assert!(person.items("/v1/me/invites").await.is_empty());
+    let accept = format!("{MINE}/invites/{id}/accept");
+    person.post(&accept, json!({})).await.refused(404, "not_found");
+    team.invite(&person.email).await.ok();
+    person.post(&accept, json!({})).await.ok();
+}
+
+#[tokio::test]
+async fn an_archived_tenant_gives_no_reserved_role() {
+    let team = Team::in_mode("invite").await;
+    team.admin.post("/reserved-roles", json!({ "email": NEWCOMER })).await.ok();
+    team.admin.patch("/settings/team", json!({ "archived": true })).await.ok();
+    team.admin.post("/v1/users", json!({ "email": NEWCOMER, "name": "Later" })).await.ok();
+    assert_eq!(team.admin.items("/members").await.len(), 1);
 }

@@ -157,3 +157,29 @@ async fn no_key_is_claimed_after_a_rejection_or_after_a_week() {
         .refused(409, "conflict")
         .saying("expired");
 }
+
+#[tokio::test]
+async fn a_link_takes_the_place_of_an_application_from_an_earlier_mode() {
+    let team = Team::in_mode("application").await;
+    let (person, application) = (team.outsider().await, format!("{MINE}/application"));
+    person.post(&application, json!({})).await.ok();
+    team.set_mode("invite").await;
+    let asked =
+        person.post("/v1/me/invites/accept", json!({ "token": team.link(json!({})).await })).await.ok();
+    assert_eq!(person.get(&application).await.ok()["status"], "withdrawn");
+    team.decide(&asked["approval_id"], "approve").await.ok();
+    assert_eq!(role_of(&person).await, "member");
+}
+
+#[tokio::test]
+async fn one_link_cannot_try_address_after_address() {
+    let team = Team::in_mode("invite").await;
+    let token = team.link(json!({})).await;
+    let taken = json!({ "token": token, "name": "Ada", "email": team.admin.email, "password": PASSWORD });
+    for _ in 0..10 {
+        team.server.post("/v1/invites/sign-up", taken.clone()).await.refused(409, "conflict");
+    }
+    // The allowance comes back slowly, and so may have grown by a try or two meanwhile.
+    let more = join_all((0..3).map(|_| team.server.post("/v1/invites/sign-up", taken.clone()))).await;
+    assert!(more.iter().any(|reply| reply.status == 429), "{more:?}");
+}

@@ -109,3 +109,21 @@ async fn a_scope_limits_whom_a_member_assigns_and_a_task_reaches_its_assignee_s_
         assert_eq!([&tasks[0]["title"], &tasks[0]["created_by_name"]], ["Close the books", maker]);
     }
 }
+
+#[tokio::test]
+async fn a_hire_shows_its_seat_and_budget_and_hires_cannot_crowd_out_a_request_to_join() {
+    let server = TestServer::bank().await;
+    let token = token_in(&text(&server.post("/invites", json!({})).await.ok()["url"]));
+    server.post("/v1/invites/accept-as-agent", json!({ "token": token, "name": "Scout" })).await.ok();
+    let chief = create(&server, json!({ "name": "Chief" })).await;
+    let hire =
+        |name: String| json!({ "name": name, "reports_to": chief, "is_ceo": true, "monthly_cents": 1950 });
+    for count in 0..20 {
+        server.post("/hires", hire(format!("Rival {count}"))).await.ok();
+    }
+    server.post("/hires", hire("One more".to_owned())).await.refused(409, "conflict");
+    let waiting = server.get("/inbox").await.ok()["proposals"].take();
+    assert_eq!([&waiting[0]["kind"], &waiting[1]["reports_to_name"]], ["agent_joins", "Chief"]);
+    let page = send(server.at_base(reqwest::Method::GET, "/console/t/default/approvals")).await;
+    page.saying("As a CEO").saying("$19.50 a month");
+}

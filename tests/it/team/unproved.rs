@@ -88,3 +88,17 @@ async fn a_claim_that_names_the_address_cannot_be_confirmed_by_its_typist() {
     typist.post("/v1/me/invites/accept", json!({ "token": team.mailed_token(ADDRESS).await })).await.ok();
     typist.post(&approve, code).await.ok();
 }
+
+#[tokio::test]
+async fn a_typed_address_is_marked_among_the_members_and_opens_no_open_tenant() {
+    let (team, typist) = with_typist().await;
+    let members = team.admin.items("/members").await;
+    assert_eq!([&members[0]["email_proved"], &members[1]["email_proved"]], [true, false]);
+    send(team.admin.at_base(reqwest::Method::GET, "/console/t/default/members")).await.saying("Not proved");
+    team.admin.in_tenant("acme").patch("/settings/team", json!({ "join_mode": "open" })).await.ok();
+    typist
+        .post("/v1/me/tenants/acme/membership", json!({}))
+        .await
+        .refused(403, "unauthorized")
+        .saying("prove");
+}

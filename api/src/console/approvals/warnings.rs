@@ -27,11 +27,12 @@ pub fn about(request: &ApprovalView, host: &Host, tenant: &Tenant) -> Vec<Warnin
     let is_disguised = names().any(|name| lookalike::mixes_scripts(name))
         || said.flat_map(|text| text.chars()).any(is_deceptive);
     let brand = names().find_map(|name| lookalike::brand(name));
+    let is_of_the_team = request.protocol == procura_domain::AgentProtocol::Paperclip;
     let found = [
         match host.party {
             None => (
                 "First request from this app",
-                (!host.is_vetted && host.pact.is_none()).then(|| first_time.to_owned()),
+                (!host.is_vetted && host.pact.is_none() && !is_of_the_team).then(|| first_time.to_owned()),
             ),
             Some(_) => {
                 ("No admin has registered this app", (!host.is_vetted).then(|| unregistered.to_owned()))

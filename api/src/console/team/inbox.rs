@@ -52,6 +52,10 @@ impl ProposalView {
         }
     }
 
+    pub fn is_a_hire(&self) -> bool {
+        self.kind == ProposalKind::Hire
+    }
+
     pub fn metadata_text(&self) -> Option<String> {
         self.metadata.as_ref().map(|metadata| format!("{metadata:#}"))
     }

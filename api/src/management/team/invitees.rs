@@ -174,6 +174,9 @@ pub async fn sign_up(
         body.email.is_some() == needs_address,
         "give email with a link, and not with a mailed invite",
     )?;
+    // A refusal leaves the link unspent, and says that the address has an account.
+    let guess =
+        context.app.limiters.guess(context.ip, &format!("sign-up by {}", link.id()), context.now())?;
     let password = PasswordHash::of(&body.password).await?;
     let signing_up = context.run(async |unit| {
         let (user, request) = match body.email.clone() {
@@ -189,7 +192,9 @@ pub async fn sign_up(
         let session = accounts::welcome(&context, &unit, &user, AuthMethod::OneTimeLink, &headers).await?;
         Ok(Joining { session: Some(session), ..Joining::new(&context, request.as_deref()) })
     });
-    signing_up.await.map(Json)
+    let joining = signing_up.await?;
+    guess.was_right();
+    Ok(Json(joining))
 }
 
 pub async fn accept_as_agent(context: Context, Body(body): Body<AgentJoining>) -> Reply<Json<Joining>> {

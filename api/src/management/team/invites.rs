@@ -120,12 +120,15 @@ pub async fn list(
     Query(InviteQuery { status }): Query<InviteQuery>,
     Query(list): Query<ListQuery>,
 ) -> Reply<Json<Page<InviteView>>> {
-    // No event records an expiry.
-    let recorded = status.filter(|status| *status != InviteStatus::Expired).map(InviteStatus::as_str);
+    // An invite runs out, or ends with its maker, without an event of its own.
+    let recorded = status
+        .filter(|status| !matches!(status, InviteStatus::Expired | InviteStatus::Revoked))
+        .map(InviteStatus::as_str);
     let filter = Filter { status: recorded, ..Filter::default() };
-    let mut page = manager.reads().await?.list::<Invite>(&filter, list.paging()?).await?.map(|row| row.state);
-    page.items.retain(|invite| status.is_none_or(|wanted| wanted == invite.status_at(manager.now())));
-    Ok(Json(page.with(views(&manager, &page.items).await?)))
+    let page = manager.reads().await?.list::<Invite>(&filter, list.paging()?).await?.map(|row| row.state);
+    let mut views = views(&manager, &page.items).await?;
+    views.retain(|view| status.is_none_or(|wanted| wanted == view.status));
+    Ok(Json(page.with(views)))
 }
 
 pub async fn create_link(manager: Manager, Body(body): Body<LinkRequest>) -> Reply<Json<InviteView>> {
@@ -190,8 +193,15 @@ async fn views(manager: &Manager, invites: &[Arc<Invite>]) -> Reply<Vec<InviteVi
         mentioned.push(invite.offer()?.by.user_id.to_string());
         mentioned.extend(invite.acceptance.as_ref().map(|acceptance| acceptance.by.to_string()));
     }
+    let statuses = manager.run(async |unit| {
+        let mut statuses = Vec::new();
+        for invite in invites {
+            statuses.push(invites::status(&unit, invite).await?);
+        }
+        Ok(statuses)
+    });
     let (names, mut views) = (Names::read(manager, mentioned).await?, Vec::new());
-    for invite in invites {
+    for (invite, status) in invites.iter().zip(statuses.await?) {
         let (offer, acceptance) = (invite.offer()?, invite.acceptance.as_ref());
         let (kind, joiners) = InviteKind::of(&offer.invitee);
         let email = match (kind, acceptance) {
@@ -202,7 +212,7 @@ async fn views(manager: &Manager, invites: &[Arc<Invite>]) -> Reply<Vec<InviteVi
         views.push(InviteView {
             id: offer.id.clone(),
             kind,
-            status: invite.status_at(manager.now()),
+            status,
             joiners,
             role: offer.role,
             email,

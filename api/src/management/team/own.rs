@@ -3,7 +3,7 @@
 use axum::http::StatusCode;
 use procura_commands::people::{accounts, members};
 use procura_commands::require;
-use procura_commands::team::{address_invites, joining};
+use procura_commands::team::{address_invites, invites, joining};
 use procura_domain::{
     Approval, ApprovalId, ApprovalStatus, DateTime, Invite, InviteStatus, Membership, Notes, Role, TenantId,
     Thing,
@@ -70,7 +70,8 @@ pub async fn invites(manager: Manager) -> Reply<Json<Page<Invitation>>> {
         for tenant in store.tenants_holding::<Invite>(&id).await? {
             let there = manager.within(&tenant).await?;
             let invite = there.run(async |unit| Ok(unit.state::<Invite>(&id).await?)).await?;
-            if matches!(invite.status_at(manager.now()), InviteStatus::Pending | InviteStatus::Declined) {
+            let status = there.run(async |unit| Ok(invites::status(&unit, &invite).await?)).await?;
+            if matches!(status, InviteStatus::Pending | InviteStatus::Declined) {
                 open.push(invitees::describe(&there, &invite).await?);
             }
         }

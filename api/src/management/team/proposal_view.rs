@@ -6,8 +6,8 @@ use std::sync::Arc;
 
 use procura_commands::catalogue;
 use procura_domain::{
-    Actor, AgentId, Approval, ApprovalId, ApprovalStatus, DateTime, Email, Invite, Invitee, Matter, Notes,
-    Permission, Powers, PrincipalId, Proposal, Role, Spender, User, UserId,
+    Actor, AgentId, Approval, ApprovalId, ApprovalStatus, Budget, DateTime, Email, Invite, Invitee, Matter,
+    Notes, Permission, Powers, PrincipalId, Proposal, Role, Seat, Spender, User, UserId,
 };
 use procura_store::Unit;
 use serde::Serialize;
@@ -58,7 +58,12 @@ pub struct ProposalView {
     pub metadata: Option<Value>,
     /// For a budget override: `company`, or the id of a project or an agent.
     pub spender: Option<String>,
+    /// The budget that an override sets, or that a hire starts with. 0 is no limit.
     pub monthly_cents: Option<u64>,
+    /// Where a hire would sit.
+    pub is_ceo: bool,
+    pub reports_to: Option<AgentId>,
+    pub reports_to_name: Option<String>,
     pub proposed_by: Option<PrincipalId>,
     pub proposed_by_name: Option<String>,
     pub reviewer_notes: Option<String>,
@@ -74,6 +79,7 @@ struct Particulars {
     email_proved: Option<bool>,
     role: Option<Role>,
     powers: Powers,
+    seat: Arc<Seat>,
     spender: Option<Spender>,
     monthly_cents: Option<u64>,
 }
@@ -103,6 +109,9 @@ async fn particulars(unit: &Unit, matter: &Matter) -> Reply<(ProposalKind, Parti
             ProposalKind::Application
         }
         Matter::Hire { agent_id } => {
+            found.seat = unit.state::<Seat>(agent_id).await?;
+            found.monthly_cents =
+                Some(unit.state::<Budget>(&Spender::Agent(agent_id.clone())).await?.monthly_cents);
             (found.role, found.agent_id) = (Some(Role::Agent), Some(agent_id.clone()));
             ProposalKind::Hire
         }
@@ -130,6 +139,7 @@ pub async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<
     let (mut ids, mut mentioned) = (Vec::new(), Vec::new());
     for (_, proposal, _, found) in &all {
         ids.push(proposal.id.to_string());
+        mentioned.extend(found.seat.reports_to.as_ref().map(ToString::to_string));
         mentioned.extend(
             subject(proposal, found).into_iter().chain(proposal.by.as_ref().map(ToString::to_string)),
         );
@@ -155,6 +165,9 @@ pub async fn views(manager: &Manager, approvals: &[Arc<Approval>]) -> Reply<Vec<
             metadata: said.notes.get(Notes::PAYLOAD).cloned(),
             spender: found.spender.as_ref().map(|spender| spender.as_ref().to_owned()),
             monthly_cents: found.monthly_cents,
+            is_ceo: found.seat.is_ceo,
+            reports_to: found.seat.reports_to.clone(),
+            reports_to_name: found.seat.reports_to.as_ref().and_then(|above| names.of(above)),
             agent_id: found.agent_id.clone(),
             proposed_by_name: proposal.by.as_ref().and_then(|by| names.of(by)),
             proposed_by: proposal.by,

@@ -39,12 +39,17 @@ pub async fn list(
 }
 
 /// The newest of those that wait for a decision which the caller can make.
+/// Requests to join have a `limit` of their own, so that members' proposals cannot crowd them out.
 pub async fn waiting(manager: &Manager, limit: u32) -> Reply<Vec<Arc<Approval>>> {
-    let filter = ProposalFilter { status: Some(ApprovalStatus::Pending), about_joining: None };
     let decides = |manager: &Manager, proposal: &Proposal| {
         manager.caller.user_id.is_some() && holds_permission(manager, proposal)
     };
-    Ok(matching(manager, filter, Paging::latest(limit), decides).await?.items)
+    let mut waiting = Vec::new();
+    for about_joining in [Some(true), Some(false)] {
+        let filter = ProposalFilter { status: Some(ApprovalStatus::Pending), about_joining };
+        waiting.extend(matching(manager, filter, Paging::latest(limit), decides).await?.items);
+    }
+    Ok(waiting)
 }
 
 /// The approval in the path, if it is a proposal.
