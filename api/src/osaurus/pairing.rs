@@ -24,6 +24,8 @@ const TOO_LARGE: &str = "a pairing request is at most 64 KiB";
 const LOOK_EVERY: Duration = Duration::from_millis(250);
 /// The signature covers no time, so a nonce must stay spent for good.
 const NONCES_KEPT: Seconds = Seconds::days(36_500);
+/// Anyone can cause these.
+const REFUSED_NONCES_KEPT: Seconds = Seconds::days(30);
 
 struct Waiting {
     context: Context,
@@ -48,9 +50,11 @@ pub async fn pair(context: Context, request: Request) -> Reply<Json<PairReply>> 
     let seal_to = recipient.public();
     let opening = context.run(async |unit| {
         offering(&unit, AgentProtocol::Osaurus).await?;
-        let opened = pairing::request(&unit, &asked.agent_id.to_string(), &connector, seal_to).await?;
-        unit.burn(&format!("pairing of {connector}"), &asked.nonce, NONCES_KEPT.after(unit.now()));
-        Ok(opened)
+        let opened = pairing::request(&unit, &asked.agent_id.to_string(), &connector, seal_to).await;
+        // The signature names no agent or tenant, so even a refused request could be posted for another.
+        let kept = if opened.is_ok() { NONCES_KEPT } else { REFUSED_NONCES_KEPT };
+        unit.instance().burn(&format!("pairing of {connector}"), &asked.nonce, kept.after(unit.now()));
+        Ok(opened?)
     });
     let replayed =
         |error: ApiError| if error.is_replay() { bad_signature("this nonce has been used") } else { error };

@@ -47,13 +47,16 @@ pub(super) async fn verify(unit: &Unit, text: &str, addressing: &Addressing) -> 
 
     // Each value once, rather than only rising ones, because a device's concurrent requests arrive in any order.
     let (counter_of, value) = (format!("device {} {device}", book.master), claims.cnt.to_string());
-    unit.burn(&counter_of, &value, COUNTERS_KEPT.after(unit.now()));
+    // Anyone can enrol, so what has no access leaves nothing behind once its token has run out.
+    let (now, expires_at) = (unit.now(), moment(claims.exp));
+    let has_access = chain.standing(Some(now), now).require_active().is_ok();
+    unit.burn(&counter_of, &value, if has_access { COUNTERS_KEPT.after(now) } else { expires_at });
     let signed = SelfSigned {
         id: derived_id(&counter_of, &value),
         issuer,
         counter: claims.cnt,
         device: Some(device.clone()),
-        expires_at: Some(moment(claims.exp)),
+        expires_at: Some(expires_at),
     };
     Ok((chain, signed))
 }

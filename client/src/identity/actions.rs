@@ -27,13 +27,15 @@ pub(super) enum Action {
         #[arg(long)]
         store: Option<Storage>,
     },
+    /// Check your copy of the 24 words, read from stdin
+    ConfirmBackup,
     /// Show the master's, the device's and the agents' addresses
     Show,
     /// Find agents and keys that do not come from the current master key
     Health,
     /// Give such agents new addresses, and mark such keys revoked
     Repair,
-    /// Delete the master key and every record here. Servers are not told
+    /// Delete the master key, its agents and its list of keys. Servers are not told
     Reset {
         /// Confirm it
         #[arg(long)]
@@ -92,6 +94,9 @@ pub(super) enum Action {
         /// Make a key that never expires, rather than one for 90 days
         #[arg(long)]
         permanent: bool,
+        /// Give up after this long, since the master key is in memory meanwhile
+        #[arg(long, default_value_t = 900)]
+        wait_seconds: u64,
     },
     /// Revoke a lost or stolen master at a server, with its one-time code from stdin
     UseRecoveryCode { url: String, master: Address },

@@ -114,10 +114,11 @@ impl Owner {
         let (identity, master) = self.home.unlock()?;
         identity.derived(name, &master)?;
         let agent = identity.agent(name)?;
+        // Every server, because another machine may have enrolled it at one.
         let mut outcome = Ok(());
         for address in agent.addresses() {
             outcome =
-                outcome.and(self.tell(&master, agent.servers.keys(), &Order::RevokeAgent { address }).await);
+                outcome.and(self.tell(&master, &identity.servers, &Order::RevokeAgent { address }).await);
         }
         outcome?;
         self.home.update(|identity| {
@@ -171,7 +172,9 @@ impl Owner {
             agent = agent_in(self.order(master, issuer, Order::Status).await?, agent.address)?;
         }
         match agent.status.as_str() {
-            "pending" if waits => Err(refusal("nobody decided in time; enrol it again")),
+            "pending" if waits => {
+                Err(refusal("nobody decided in time; enrol it again, or rotate it if that is refused"))
+            }
             "active" | "pending" => Ok(agent),
             status => Err(refusal(format!("the address is {status} at {issuer}; rotate it to ask again"))),
         }

@@ -53,6 +53,7 @@ impl Owner {
     /// Fails if there is drift, so that a script can tell.
     pub(super) fn health(&self) -> Result<()> {
         let (identity, master) = self.home.unlock()?;
+        identity.warn_unless_backed_up();
         let drift = Drift::of(&identity, &master);
         if drift.is_none() {
             return self.output.either(&drift, "Every agent and key comes from this master key.");

@@ -1,12 +1,12 @@
-//! The identity's one file: mode 0600, replaced atomically under a lock.
+//! The identity's files: mode 0600, replaced atomically under a lock.
 
 use std::fs::{self, DirBuilder, File};
 use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 
-use procura_osaurus::SecretKey;
+use procura_osaurus::{Address, SecretKey};
 
-use super::record::Identity;
+use super::record::{Identity, Remains};
 use super::refusal;
 use crate::Result;
 use crate::store::{at, lock, read, replace};
@@ -60,7 +60,19 @@ impl Home {
         replace(&self.folder, &self.file, identity)
     }
 
-    pub fn remove(&self) -> Result<()> {
+    pub fn remove(&self, identity: &Identity) -> Result<()> {
+        let Identity { next_index, counter, revocations, .. } = identity;
+        let remains =
+            Remains { next_index: *next_index, counter: *counter, revocations: revocations.clone() };
+        replace(&self.folder, &self.remains_file(identity.master), &remains)?;
         fs::remove_file(&self.file).map_err(at(&self.file))
+    }
+
+    pub fn remains(&self, master: Address) -> Result<Remains> {
+        Ok(read(&self.remains_file(master))?.unwrap_or_default())
+    }
+
+    fn remains_file(&self, master: Address) -> PathBuf {
+        self.folder.join(format!("reset-{master}.json"))
     }
 }

@@ -33,25 +33,42 @@ impl Owner {
             };
             let key = claims.sign(signer)?;
             let prefix = key.chars().take(PREFIX_CHARS).collect();
-            identity.keys.push(KeyRecord { prefix, claims: claims.clone(), is_revoked: false });
+            let (master, is_foreign) = (identity.master, !identity.owns(claims.aud));
+            identity.keys.push(KeyRecord {
+                prefix,
+                claims: claims.clone(),
+                master,
+                is_foreign,
+                is_revoked: false,
+            });
             Ok((claims, key))
         })
     }
 
     pub(super) fn print_new_key(&self, minting: &Minting) -> Result<()> {
         let (claims, key) = self.mint(&self.home.unlock()?.1, minting)?;
-        note(&format!(
-            "This key is not shown again. To revoke it: procura identity key revoke {}",
-            claims.nonce
-        ));
+        note(&format!("This key is not shown again. Its nonce, by which it is revoked, is {}", claims.nonce));
         self.output.either(&json!({ "key": key, "claims": claims }), &key)
     }
 
     pub(super) async fn revoke_key(&self, nonce: String, issuer: Option<Address>) -> Result<()> {
         let (identity, master) = self.home.unlock()?;
-        let made_here = identity.keys.iter().find(|key| key.claims.nonce == nonce).map(|key| key.claims.iss);
+        let made_here = identity.keys.iter().find(|key| key.claims.nonce == nonce);
+        // Servers would take the order, and file it where this key is never looked up.
+        match made_here {
+            Some(key) if key.is_foreign => {
+                return Err(refusal(format!("only the owner of {} can revoke a key for it", key.claims.aud)));
+            }
+            Some(key) if key.master != identity.master => {
+                return Err(refusal(format!(
+                    "this key is under the earlier master {}; restore that, or run procura identity use-recovery-code",
+                    key.master
+                )));
+            }
+            _ => {}
+        }
         let issuer = issuer
-            .or(made_here)
+            .or(made_here.map(|key| key.claims.iss))
             .ok_or_else(|| refusal("no key with this nonce was made here; add --issuer"))?;
         self.revoke_everywhere(&identity, &master, KeyRevocation::One { issuer, nonce }).await
     }

@@ -10,6 +10,7 @@ use super::custody::Custody;
 use super::record::Identity;
 use super::{Owner, phrase, refusal, typed};
 use crate::Result;
+use crate::cli::output::note;
 
 #[derive(Serialize)]
 struct Created<'a> {
@@ -34,7 +35,7 @@ impl Owner {
         let kept_in = self.install(before, &key, storage, Some(recovery_digest(master, &code)?))?;
         let text = Zeroizing::new(format!(
             "Master address: {master}, with its key in the {kept_in}.\n\n\
-             Write these down now. They are not shown again.\n\n\
+             Write these down now. They are not shown again. Then check them: procura identity confirm-backup\n\n\
              Recovery phrase, which is the key itself:\n{}\n\n\
              Recovery code, which revokes this master at a server if the key is lost or stolen:\n{}",
             *phrase, *code
@@ -48,7 +49,7 @@ impl Owner {
         let before = self.home.read()?;
         if !force && before.as_ref().is_some_and(|before| !before.comes_from(&key)) {
             return Err(refusal(format!(
-                "this is the phrase of {master}, and the identity here does not come from it; --force replaces the key anyway"
+                "this is the phrase of {master}, and agents or keys here come from another; --force replaces the key anyway"
             )));
         }
         let kept_in = self.install(before, &key, storage, None)?;
@@ -59,16 +60,27 @@ impl Owner {
         self.output.either(&json!({ "master": master, "kept_in": kept_in }), &text)
     }
 
+    pub(super) fn confirm_backup(&self) -> Result<()> {
+        let master = phrase::read(&typed::secret("Recovery phrase: ")?)?.address();
+        self.home.update(|identity| {
+            identity.is_backed_up = true;
+            let wrong = || refusal(format!("this is the phrase of {master}, not of the master here"));
+            (identity.master == master).then_some(()).ok_or_else(wrong)
+        })?;
+        self.output.either(&json!({ "master": master, "is_backed_up": true }), "The phrase is right.")
+    }
+
     pub(super) fn reset(&self, is_confirmed: bool) -> Result<()> {
         let _lock = self.home.lock()?;
-        let Identity { master, custody, .. } = self.home.require()?;
+        let identity = self.home.require()?;
+        let master = identity.master;
         if !is_confirmed {
             return Err(refusal(format!(
                 "this deletes the master key {master}, and its keys go on working; add --yes"
             )));
         }
-        self.home.remove()?;
-        custody.release();
+        self.home.remove(&identity)?;
+        identity.custody.release();
         let text =
             format!("Deleted {master}. To end its keys at a server, run procura identity use-recovery-code.");
         self.output.either(&json!({ "master": master, "deleted": true }), &text)
@@ -94,6 +106,12 @@ impl Owner {
             Some(before) => Identity { master, custody, ..before },
             None => Identity::new(master, custody)?,
         };
+        let remains = self.home.remains(master)?;
+        identity.next_index = identity.next_index.max(remains.next_index);
+        identity.counter = identity.counter.max(remains.counter);
+        remains.revocations.into_iter().for_each(|revocation| identity.note(revocation));
+        // Only a new key comes with a code. Any other came from its phrase.
+        identity.is_backed_up = recovery_digest.is_none();
         identity.recovery_digests.extend(recovery_digest.map(|digest| (master, digest)));
         self.home.write(&identity)?;
         replaced.iter().for_each(Custody::release);
@@ -102,10 +120,17 @@ impl Owner {
 }
 
 impl Identity {
-    /// It is the master here, or the one that every agent here was derived from.
+    pub(super) fn warn_unless_backed_up(&self) {
+        if !self.is_backed_up {
+            note("warning: the master key's backup is not confirmed; run procura identity confirm-backup");
+        }
+    }
+
+    /// It is the master here, or else every agent comes from it and no key depends on the master here.
     fn comes_from(&self, key: &SecretKey) -> bool {
         let mut derived = self.agents.values().filter_map(|agent| agent.derived).peekable();
+        let is_in_use = self.keys.iter().any(|made| made.master == self.master && !made.is_revoked);
         self.master == key.address()
-            || (derived.peek().is_some() && derived.all(|derived| derived.comes_from(key)))
+            || (!is_in_use && derived.peek().is_some() && derived.all(|derived| derived.comes_from(key)))
     }
 }

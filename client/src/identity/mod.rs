@@ -70,6 +70,7 @@ impl Owner {
         match action {
             Action::Create { replace, store } => self.create(replace, store),
             Action::Restore { force, store } => self.restore(force, store),
+            Action::ConfirmBackup => self.confirm_backup(),
             Action::Show => self.show(),
             Action::Health => self.health(),
             Action::Repair => self.repair(),
@@ -97,7 +98,9 @@ impl Owner {
                 self.tell_all(&Order::EnrolDevice(self.home.require()?.device()?)).await
             }
             Action::Device(DeviceAction::Remove { id }) => self.tell_all(&Order::RemoveDevice { id }).await,
-            Action::Pair { name, connector, permanent } => self.pair(&name, connector, permanent).await,
+            Action::Pair { name, connector, permanent, wait_seconds } => {
+                self.pair(&name, connector, permanent, Duration::from_secs(wait_seconds)).await
+            }
             Action::UseRecoveryCode { url, master } => self.use_recovery_code(&url, master).await,
         }
     }

@@ -1,6 +1,7 @@
 //! Makes the key for a connector whose pairing a person has approved.
 
 use std::collections::BTreeSet;
+use std::time::{Duration, Instant};
 
 use procura_osaurus::{Address, Order, PairingStanding, SecretKey, seal};
 use serde_json::json;
@@ -17,6 +18,7 @@ impl Owner {
         name: &str,
         connector: Option<Address>,
         is_permanent: bool,
+        patience: Duration,
     ) -> Result<()> {
         let (identity, master) = self.home.unlock()?;
         let (address, agent) = (identity.derived(name, &master)?.address, identity.agent(name)?);
@@ -27,7 +29,7 @@ impl Owner {
         let is_wanted = |asked: &PairingStanding| {
             asked.agent == address && connector.is_none_or(|only| only == asked.connector)
         };
-        let mut announced = BTreeSet::new();
+        let (mut announced, start) = (BTreeSet::new(), Instant::now());
         loop {
             for issuer in agent.servers.keys() {
                 for asked in
@@ -48,6 +50,9 @@ impl Owner {
                         ));
                     }
                 }
+            }
+            if start.elapsed() >= patience {
+                return Err(refusal("no pairing was approved in time"));
             }
             spin("Waiting for an approved pairing", tokio::time::sleep(POLL_EVERY)).await;
         }

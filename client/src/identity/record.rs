@@ -19,6 +19,8 @@ pub(super) struct Identity {
     pub master: Address,
     pub custody: Custody,
     pub device_key: String,
+    /// Its owner has typed the phrase back.
+    pub is_backed_up: bool,
     /// By master, so that it is still there when a replaced master is restored.
     pub recovery_digests: BTreeMap<Address, String>,
     /// It only rises, so no index is used twice.
@@ -53,7 +55,19 @@ pub(super) struct Derived {
 pub(super) struct KeyRecord {
     pub prefix: String,
     pub claims: AccessKey,
+    /// The master key that was here when it was made.
+    pub master: Address,
+    /// It is for someone else's agent, so only their master can revoke it.
+    pub is_foreign: bool,
     pub is_revoked: bool,
+}
+
+/// What a reset leaves of a master, so that restoring it reuses no index and revives no key.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Remains {
+    pub next_index: u32,
+    pub counter: u64,
+    pub revocations: Vec<KeyRevocation>,
 }
 
 impl Derived {
@@ -95,6 +109,7 @@ impl Identity {
             master,
             custody,
             device_key,
+            is_backed_up: false,
             recovery_digests,
             next_index: 0,
             counter: 0,
@@ -138,6 +153,12 @@ impl Identity {
         Ok(derived)
     }
 
+    /// The master's address, or one that an agent here has.
+    pub fn owns(&self, address: Address) -> bool {
+        self.master == address
+            || self.agents.values().flat_map(LocalAgent::addresses).any(|own| own == address)
+    }
+
     pub fn count(&mut self) -> Result<u64> {
         self.counter =
             self.counter.checked_add(1).ok_or_else(|| refusal("every counter value has been used"))?;
@@ -145,13 +166,20 @@ impl Identity {
     }
 
     pub fn retire_keys_of(&mut self, address: Address) {
-        for key in self.keys.iter_mut().filter(|key| [key.claims.aud, key.claims.iss].contains(&address)) {
+        for key in self
+            .keys
+            .iter_mut()
+            .filter(|key| !key.is_foreign && [key.claims.aud, key.claims.iss].contains(&address))
+        {
             key.is_revoked = true;
         }
     }
 
     pub fn note(&mut self, revocation: KeyRevocation) {
-        self.keys.iter_mut().filter(|key| key.falls_under(&revocation)).for_each(|key| key.is_revoked = true);
+        self.keys
+            .iter_mut()
+            .filter(|key| !key.is_foreign && key.falls_under(&revocation))
+            .for_each(|key| key.is_revoked = true);
         if !self.revocations.contains(&revocation) {
             self.revocations.push(revocation);
         }

@@ -1,6 +1,8 @@
 //! Sends the master's signed orders, and keeps up with what servers know.
 
-use procura_osaurus::{Address, MasterStanding, ORDERS_PATH, Order, OrderClaims, SecretKey, new_nonce};
+use procura_osaurus::{
+    Address, KeyRevocation, MasterStanding, ORDERS_PATH, Order, OrderClaims, SecretKey, Threshold, new_nonce,
+};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::json;
@@ -91,7 +93,11 @@ impl Owner {
         let Some(name) = &entry.agent else { return self.tell_all(&order(entry.address, None)).await };
         let (identity, master) = self.home.unlock()?;
         let order = order(entry.address, Some(identity.derived(name, &master)?.address));
-        self.tell_and_report(&master, identity.agent(name)?.servers.keys().collect(), &order).await
+        let issuers = match order {
+            Order::Trust { .. } => identity.agent(name)?.servers.keys().collect(),
+            _ => identity.servers.iter().collect(),
+        };
+        self.tell_and_report(&master, issuers, &order).await
     }
 
     pub(super) fn forget(&self, url: &str) -> Result<()> {
@@ -146,13 +152,13 @@ impl Identity {
     /// The phrase brings back only the key. Which indexes are spent, and on whom, a server has to say.
     fn adopt(&mut self, master: &SecretKey, issuer: &str, standing: &MasterStanding) {
         self.servers.insert(issuer.to_owned());
-        let mut own = vec![self.master];
+
         for known in &standing.agents {
             let derived = Derived { index: known.index, address: known.address };
             if !derived.comes_from(master) {
                 continue;
             }
-            own.push(known.address);
+
             self.next_index = self.next_index.max(known.index.saturating_add(1));
             let name = known.name.clone().unwrap_or_else(|| format!("agent-{}", known.index));
             let holder =
@@ -172,10 +178,12 @@ impl Identity {
                 .entry(issuer.to_owned())
                 .or_insert_with(|| known.capabilities.iter().map(|name| json!(name)).collect());
         }
-        // A key with a counter under a threshold would be revoked from birth.
-        let thresholds = standing.thresholds.iter().filter(|threshold| own.contains(&threshold.issuer));
-        let counters =
-            thresholds.map(|threshold| threshold.counter).filter(|counter| *counter <= HIGHEST_THRESHOLD);
-        self.counter = counters.fold(self.counter, u64::max);
+        for &Threshold { issuer, counter } in &standing.thresholds {
+            if self.owns(issuer) && counter <= HIGHEST_THRESHOLD {
+                // A key with a counter under a threshold would be revoked from birth.
+                self.counter = self.counter.max(counter);
+                self.note(KeyRevocation::UpTo { issuer, counter });
+            }
+        }
     }
 }

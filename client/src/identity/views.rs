@@ -53,6 +53,7 @@ impl<'a> AgentView<'a> {
 impl Owner {
     pub(super) fn show(&self) -> Result<()> {
         let identity = self.home.require()?;
+        identity.warn_unless_backed_up();
         let (master, kept_in, device) = (identity.master, identity.custody.place(), identity.device()?);
         let agents: Vec<_> = identity.agents.iter().map(|(name, agent)| AgentView::of(name, agent)).collect();
         let mut rows =

@@ -1,8 +1,9 @@
 //! An agent's address asks for access, and brings its master along if that is new.
 
 use procura_domain::{
-    AddressBookCommand, Admission, AgentAddress, AgentProtocol, Ask, Cause, Chain, Details, Host,
-    HostCommand, KeyAddress, Mode, Personal, Refusal, Scopes, Seconds, SigningDeviceId, Standing,
+    AddressBookCommand, Admission, Agent, AgentAddress, AgentId, AgentProtocol, Ask, Budget, BudgetCommand,
+    Cause, Chain, Details, Host, HostCommand, KeyAddress, Mode, Personal, Refusal, Scopes, Seconds,
+    SigningDeviceId, Spender, Standing,
 };
 use procura_store::{Error, Result, Unit};
 
@@ -102,12 +103,35 @@ async fn record_master(unit: &Unit, applicant: &AddressApplicant) -> Result<()> 
 async fn retire(unit: &Unit, applicant: &AddressApplicant) -> Result<Option<Vec<Ask>>> {
     let Some(address) = &applicant.replaces else { return Ok(None) };
     let Some(old) = agent_of(unit, &applicant.identity.master, address).await? else { return Ok(None) };
+    if !old.agent.status.is_final() {
+        if old.agent.suspension.is_some() {
+            return Err(
+                Refusal::conflict("a suspended agent cannot be rotated; it can still be revoked").into()
+            );
+        }
+        carry_budget(unit, old.agent.id(), &applicant.identity.address.as_agent()).await?;
+    }
     agents::revoke_because(unit, old.agent.id(), Cause::Replaced).await?;
     let held = old.usable_grants(unit.now());
     let asks: Vec<_> = held
         .map(|(grant, _)| Ask { capability: grant.capability.clone(), terms: grant.terms.clone() })
         .collect();
     Ok(Some(asks).filter(|asks| !asks.is_empty()))
+}
+
+/// A new address must not be a way to a new month's budget.
+async fn carry_budget(unit: &Unit, from: &AgentId, to: &AgentId) -> Result<()> {
+    let (budget, now) = (unit.state::<Budget>(&Spender::Agent(from.clone())).await?, unit.now());
+    let (spender, monthly_cents) = (Spender::Agent(to.clone()), budget.monthly_cents);
+    // An address that is already an agent keeps the budget that it was given.
+    if monthly_cents == 0 || unit.find::<Agent>(to).await?.is_some() {
+        return Ok(());
+    }
+    unit.execute::<Budget>(&spender, BudgetCommand::Set { spender: spender.clone(), monthly_cents, now })
+        .await?;
+    let spent =
+        BudgetCommand::Charge { spender: spender.clone(), cents: budget.spent(now), by: to.clone(), now };
+    unit.execute::<Budget>(&spender, spent).await.map(drop)
 }
 
 async fn ask_more(unit: &Unit, rules: &Rules, chain: Chain, petition: &Petition) -> Result<()> {

@@ -91,7 +91,7 @@ async fn drift_is_found_and_then_recovered_from_or_repaired() {
     let phrase = text(&shell.json("create").await["phrase"]);
     shell.ok("add helper").await;
     shell.ok("key mint --agent helper").await;
-    shell.ok("key mint").await;
+    let nonce = text(&shell.json("key mint").await["claims"]["nonce"]);
     shell.ok("health").await;
 
     shell.ok("create --replace").await;
@@ -99,10 +99,14 @@ async fn drift_is_found_and_then_recovered_from_or_repaired() {
     assert!(["restore", "repair", "reset"].iter().all(|way| report.out.contains(way)), "{}", report.out);
     report.failed_saying("1 agent address(es) and 2 access key(s)");
     shell.run("key mint --agent helper").await.failed_saying("another master key");
+    shell.run(&format!("key revoke {nonce}")).await.failed_saying("earlier master");
     shell.fed("restore", &phrase).await.ok();
     shell.ok("health").await;
 
     shell.ok("create --replace").await;
+    let of_new_master = text(&shell.json("key mint").await["claims"]["nonce"]);
+    shell.fed("restore", &phrase).await.failed_saying("--force");
+    shell.ok(&format!("key revoke {of_new_master}")).await;
     shell.ok("repair").await;
     shell.ok("health").await;
     assert_eq!(shell.json("show").await["agents"][0]["index"], 1);
@@ -132,4 +136,17 @@ async fn no_index_or_counter_is_used_twice_and_keys_last_as_asked() {
         counters.insert(claims.cnt);
     }
     assert_eq!(counters, [1, 2, 3, 4].into());
+}
+
+#[tokio::test]
+async fn a_warning_stands_until_the_phrase_is_typed_back() {
+    let shell = Shell::with_keychain("secret-tool");
+    let phrase = text(&shell.json("create").await["phrase"]);
+    shell
+        .fed("confirm-backup", &text(&known_answers()["master"]["bip39_phrase"]))
+        .await
+        .failed_saying("not of the master");
+    assert!(shell.run("show").await.err.contains("backup is not confirmed"));
+    shell.fed("confirm-backup", &phrase).await.ok();
+    assert_eq!(shell.run("health").await.err, "");
 }

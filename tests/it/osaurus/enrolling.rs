@@ -192,3 +192,32 @@ async fn new_masters_are_rate_limited_and_a_tenant_can_turn_it_all_off() {
     owner.order(json!("status")).await.refused(404, "not_found");
     echo(&server, &key(&owner.agent(0), json!({}))).await.refused(401, "invalid_token");
 }
+
+#[tokio::test]
+async fn rotation_is_no_way_out_of_a_suspension_or_a_budget() {
+    let server = TestServer::bank().await;
+    let owner = Owner::new(&server);
+    let old = owner.approved(0, json!({})).await;
+    let paperclip =
+        |method, path: String, body: Value| send(server.at_base(method, &format!("/api{path}")).json(&body));
+    let spend = |agent: &str, cents: u32| {
+        let cost = json!({ "agentId": agent, "provider": "p", "model": "m", "costCents": cents, "occurredAt": server.clock.now() });
+        paperclip(Method::POST, "/companies/default/cost-events".to_owned(), cost)
+    };
+    paperclip(Method::PATCH, format!("/agents/{old}/budgets"), json!({ "budgetMonthlyCents": 100 }))
+        .await
+        .ok();
+    spend(&old, 60).await.ok();
+
+    let new = owner.approved(1, json!({ "replaces": owner.address(0) })).await;
+    let key = key(&owner.agent(1), json!({}));
+    echo(&server, &key).await.ok();
+    spend(&new, 40).await.ok();
+    echo(&server, &key).await.refused(403, "agent_suspended");
+    owner
+        .enrol(2, json!({ "replaces": owner.address(1) }))
+        .await
+        .refused(409, "conflict")
+        .saying("suspended");
+    owner.order(json!({ "revoke_agent": { "address": owner.address(1) } })).await.ok();
+}

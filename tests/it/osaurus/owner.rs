@@ -56,15 +56,28 @@ async fn keys_and_tokens_work_until_they_or_their_address_are_revoked() {
 #[tokio::test]
 async fn what_was_revoked_before_a_server_knew_the_master_stays_revoked_there() {
     let (server, shell) = (TestServer::bank().await, Shell::with_keychain("secret-tool"));
-    for line in ["create", "add helper"] {
-        shell.ok(line).await;
-    }
+    let phrase = text(&shell.json("create").await["phrase"]);
+    shell.ok("add helper").await;
     let (of_master, of_agent) = (shell.ok("key mint").await, shell.json("key mint --agent helper").await);
     shell.ok("key revoke-all").await;
     shell.ok(&format!("key revoke {}", text(&of_agent["claims"]["nonce"]))).await;
     let agent = approved(&server, &shell, &format!("enrol helper {} -c echo", server.issuer())).await;
-    for key in [of_master, text(&of_agent["key"])] {
-        assert_unauthenticated(echo_as(&server, &key, text(&agent["address"])).await, "revoked");
+    for key in [&of_master, &text(&of_agent["key"])] {
+        assert_unauthenticated(echo_as(&server, key, text(&agent["address"])).await, "revoked");
+    }
+
+    // Also after a reset, and from a new machine that has only the phrase and a server's word.
+    shell.ok("reset --yes").await;
+    let new = Shell::with_keychain("security");
+    for machine in [&shell, &new] {
+        machine.fed("restore", &phrase).await.ok();
+    }
+    new.ok(&format!("status {}", server.issuer())).await;
+    for machine in [&shell, &new] {
+        let later = TestServer::bank().await;
+        assert_eq!(machine.json("add second").await["index"], 1);
+        let agent = approved(&later, machine, &format!("enrol second {} -c echo", later.issuer())).await;
+        assert_unauthenticated(echo_as(&later, &of_master, text(&agent["address"])).await, "revoked");
     }
 }
 
@@ -130,11 +143,33 @@ async fn the_owner_answers_a_pairing_and_lets_a_friend_make_keys() {
         echo(&server, &text(&paired["apiKey"])).await.ok();
     }
 
+    shell.run("pair helper --wait-seconds 0").await.failed_saying("in time");
+
     let friend = Shell::with_keychain("secret-tool");
     let address = text(&friend.json("create").await["master"]);
     let key = friend.ok(&format!("key mint --audience {}", text(&agent["address"]))).await;
     shell.ok(&format!("trust {address} --agent helper")).await;
     echo(&server, &key).await.ok();
+    let nonce = text(&friend.json("key list").await[0]["claims"]["nonce"]);
+    friend.run(&format!("key revoke {nonce}")).await.failed_saying("only the owner");
     shell.ok(&format!("distrust {address} --agent helper")).await;
     assert_unauthenticated(echo(&server, &key).await, "whitelist");
+}
+
+#[tokio::test]
+async fn revoking_reaches_a_server_where_another_machine_enrolled_the_agent() {
+    let server = TestServer::bank().await;
+    let ((shell, created), other, acme) =
+        (enrolled(&server).await, Shell::with_keychain("security"), server.in_tenant("acme"));
+    shell.ok("add second").await;
+    shell.ok(&format!("enrol second {} --no-wait", acme.issuer())).await;
+    other.fed("restore", &text(&created["phrase"])).await.ok();
+    other.ok(&format!("status {}", server.issuer())).await;
+    let there = other.json(&format!("enrol helper {} -c echo --no-wait", acme.issuer())).await;
+    acme.approve(&text(&there["agent_id"]), json!({})).await.ok();
+
+    let key = shell.ok("key mint --agent helper").await;
+    echo(&acme, &key).await.ok();
+    shell.ok("revoke helper").await;
+    assert_unauthenticated(echo(&acme, &key).await, "revoked");
 }

@@ -91,7 +91,7 @@ async fn a_bad_request_is_refused_before_anyone_is_asked() {
         (json!({ "nonce": "another" }), 401, "signature"),
         (json!({ "connectorAddress": text(&good["connectorAddress"]).to_lowercase() }), 401, "EIP-55"),
         (json!({ "agentId": uuid::Uuid::new_v4() }), 404, "agent"),
-        (json!({ "agentId": undecided }), 404, "agent"),
+        (request(&undecided.to_string()), 404, "agent"),
         (json!({ "padding": "x".repeat(64 << 10) }), 413, "64 KiB"),
     ] {
         assert_told(pair(&server, &merged(good.clone(), changes)).await.unwrap(), status, words);
@@ -102,7 +102,11 @@ async fn a_bad_request_is_refused_before_anyone_is_asked() {
         413,
         "64 KiB",
     );
-    assert_told(pair(&server.in_tenant("acme"), &good).await.unwrap(), 404, "agent");
+    let elsewhere = request(PAIRING_ID);
+    assert_told(pair(&server.in_tenant("acme"), &elsewhere).await.unwrap(), 404, "agent");
+    for refused_before in [&good, &elsewhere] {
+        assert_told(pair(&server, refused_before).await.unwrap(), 401, "nonce");
+    }
     assert!(server.event_types("type=address.pairing_requested").await.is_empty());
 }
 

@@ -97,3 +97,17 @@ async fn software_devices_are_refused_until_the_tenant_allows_them() {
         "without a key",
     );
 }
+
+#[tokio::test]
+async fn the_counters_of_an_agent_that_nobody_approved_are_kept_only_while_its_tokens_last() {
+    let server = TestServer::bank().await;
+    let owner = Owner::new(&server);
+    owner.pending(0, json!({})).await;
+    let token = owner.token(&owner.agent(0), json!({}));
+    echo(&server, &token).await.refused(403, "agent_pending");
+    echo(&server, &token).await.refused(401, "invalid_jwt");
+    let lasting = sqlx::query_scalar::<_, i64>(
+        "SELECT count(*) FROM one_time_values WHERE expires_at > now() + '1 hour'",
+    );
+    assert_eq!(lasting.fetch_one(server.store().pool()).await.unwrap(), 0);
+}
