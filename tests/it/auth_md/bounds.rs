@@ -26,7 +26,7 @@ async fn a_providers_word_proves_no_address_and_reaches_no_other_tenants_member(
 
 #[tokio::test]
 async fn a_first_link_cannot_be_confirmed_by_mail() {
-    let (_mail, server, admin) = MailServer::with_bank().await;
+    let (_mail, server, admin) = Mailbox::with_bank().await;
     let token = Provider::trusted_by(&admin).await.id_jag(json!({ "email": admin.email }));
     let stepped = present(&server, &token).await.refused(401, "interaction_required").json;
     let body = json!({ "claim_token": stepped["claim_token"], "email": admin.email });
@@ -36,7 +36,7 @@ async fn a_first_link_cannot_be_confirmed_by_mail() {
 
 #[tokio::test]
 async fn an_address_takes_twenty_wrong_codes_a_day_and_no_bearer_token_once_they_must_be_bound() {
-    let (mail, server, admin) = MailServer::with_bank().await;
+    let (mail, server, admin) = Mailbox::with_bank().await;
     let start = async || {
         let body = json!({ "type": "verified_email", "email": admin.email });
         (post(&server, "/agent/auth", body).await.ok(), mail.code_for(&admin.email).await)
