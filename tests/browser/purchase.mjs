@@ -18,7 +18,7 @@ await inBrowser(async (page, setVerified) => {
 
   await page.getByRole("link", { name: "Add a passkey" }).click();
   await press(page, "Add a passkey");
-  await page.getByRole("button", { name: "Remove" }).waitFor();
+  await see(page, "Your passkey is ready");
   await page.goto(approval);
   await setVerified(false);
   await press(page, "Approve with passkey");
