@@ -33,9 +33,10 @@ pub async fn userinfo(context: Context, presented: Presentation) -> Reply<Json<U
             .map_err(|denial| ended(denial.into()))?;
         let consented = token.restrictions.consented.as_ref().map(|_| token.clone());
         let (sub, scopes) = match &consented {
-            Some(token) => {
-                (delegated::subject_for_client(&unit, &agent.chain, token).await?, token.scopes.clone())
-            }
+            Some(token) => (
+                delegated::subject_for_client(&unit, &context, &agent.chain, token).await?,
+                token.scopes.clone(),
+            ),
             None => (
                 Some(Subject::told(&unit, &agent.chain).await?.sub),
                 agent.chain.held_scopes(&token.scopes, unit.now()),

@@ -3,8 +3,8 @@
 use procura_commands::agents;
 use procura_commands::tokens::{self, Wanted};
 use procura_domain::{
-    AccessToken, HostId, REGISTER_HOST_SCOPE, REGISTER_SESSION_SCOPE, REVOKE_SESSION_SCOPE, Restrictions,
-    Scopes, Seconds, SigningAlgorithm, UserId, is_loopback,
+    AccessToken, Chain, Details, HostId, REGISTER_HOST_SCOPE, REGISTER_SESSION_SCOPE, REVOKE_SESSION_SCOPE,
+    Restrictions, Scopes, Seconds, SigningAlgorithm, UserId, is_loopback,
 };
 use procura_store::Unit;
 use serde::Serialize;
@@ -56,18 +56,15 @@ pub async fn exchange(grant: &ClientGrant<'_>, login: &AccessToken, scopes: Scop
     let chain = agents::chain(unit, &login.agent_id).await?;
     let is_sign_in = chain.host.id == grant.known.id
         && chain.agent.user_id().is_some()
-        && login.restrictions.parents.is_empty();
+        && login.restrictions.parents.is_empty()
+        && login.restrictions.consented.is_none();
     if !is_sign_in || !tokens::held(unit, &chain, login).await?.is_live(unit.now()) {
         return Err(invalid_grant(
             "subject_token must be a live token from a person's sign-in to this client",
         ));
     }
-    // An app on the person's own machine is the installation that it registers.
-    let uris = &grant.known.client.redirect_uris;
-    let is_local_app =
-        !uris.is_empty() && uris.iter().all(|uri| Url::parse(uri).is_ok_and(|url| is_loopback(&url)));
     let beyond = scopes.outside(&chain.held_scopes(&login.scopes, unit.now()));
-    if !is_local_app && !beyond.is_empty() {
+    if !is_local_app(grant, &chain) && !beyond.is_empty() {
         return Err(invalid_scope(format!("the person must approve these when they sign in: {beyond}")));
     }
 
@@ -86,6 +83,17 @@ pub async fn exchange(grant: &ClientGrant<'_>, login: &AccessToken, scopes: Scop
     let signed =
         sign_access_token(unit, &request.app, SigningAlgorithm::Es256, &token, &scope, &claims).await?;
     Ok(Issued { issued_token_type: Some(ACCESS_TOKEN), ..Issued::of(signed, &token, Some(scope)) })
+}
+
+/// An app on the person's own machine is the installation that it registers. Anyone can list a loopback URI, so
+/// where a new host gets something without approval, the sign-in must have gone there, or an admin must vouch.
+fn is_local_app(grant: &ClientGrant<'_>, login: &Chain) -> bool {
+    let is_near = |uri: &str| Url::parse(uri).is_ok_and(|url| is_loopback(&url));
+    let uris = &grant.known.client.redirect_uris;
+    let is_proved = login.agent.details().and_then(Details::redirect_origin).is_some_and(is_near)
+        || grant.known.host.is_vetted
+        || grant.tenant.sections.pact.host_policies.is_empty();
+    is_proved && !uris.is_empty() && uris.iter().all(|uri| is_near(uri))
 }
 
 pub async fn require(

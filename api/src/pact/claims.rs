@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use procura_commands::agents;
+use procura_commands::pact::pseudonyms;
 use procura_domain::{
     Agent, AgentId, CapabilityName, Chain, Constraints, CredentialId, Host, Personal, Refusal, Restrictions,
     Tenant,
@@ -35,6 +36,9 @@ pub struct Claims {
     pub audit: Option<Audit>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub delegation: Option<Delegation>,
+    /// The same in every artifact of one request, so that a merchant can honour each purchase once.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub consent_id: Option<String>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub authorization_details: Vec<Detail>,
 }
@@ -150,6 +154,9 @@ impl Claims {
                 audit.session_id.clone_from(name);
                 self.agent = Some(Runner::of(unit, &actor, name.clone()).await?);
             }
+        }
+        if let Some((id, consented)) = self.consent_id.as_mut().zip(restrictions.consented.as_ref()) {
+            *id = pseudonyms::derive(unit, &viewer.sector, consented.ticket_id.as_str());
         }
         if let Some(delegation) = &mut self.delegation {
             delegation.chain = names;

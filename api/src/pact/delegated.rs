@@ -160,10 +160,7 @@ impl Delegated {
                 .all(|act| chain.usable_grant(&act.capability, now).is_some());
         is_live &= tokens::held(unit, chain, &self.token).await?.is_live(now);
         is_live &= agents::standing(unit, chain).await?.require_active().is_ok();
-        for actor in &self.token.restrictions.actors {
-            is_live &=
-                agents::standing(unit, &agents::chain(unit, actor).await?).await?.require_active().is_ok();
-        }
+
         Ok(is_live)
     }
 
@@ -197,10 +194,18 @@ fn purpose(unit: &Unit) -> String {
     format!("purchase artifact {}", unit.tenant())
 }
 
-/// The person as the token's own client knows them. None for an exchanged token, which is for someone else.
-pub async fn subject_for_client(unit: &Unit, chain: &Chain, token: &AccessToken) -> Reply<Option<String>> {
+/// The person as the token's own client knows them. None for a token that another party could present.
+pub async fn subject_for_client(
+    unit: &Unit,
+    context: &Context,
+    chain: &Chain,
+    token: &AccessToken,
+) -> Reply<Option<String>> {
     let host = unit.state::<Host>(chain.host.asking_client()).await?;
-    let known = host.client().zip(chain.agent.user_id()).filter(|_| token.restrictions.parents.is_empty());
+    let is_ours = |named: &String| named == host.client_id() || *named == context.issuer();
+    let is_clients_alone =
+        token.restrictions.parents.is_empty() && (token.jkt.is_some() || token.audience.iter().all(is_ours));
+    let known = host.client().zip(chain.agent.user_id()).filter(|_| is_clients_alone);
     let Some((client, user)) = known else { return Ok(None) };
     Viewer::of_client(&host.id, client).user(unit, user).await.map(Some)
 }

@@ -63,15 +63,20 @@ impl Provider {
         let (key, configuration) = (self.stored_key(&login.subject)?, &self.0.configuration);
         let token = self.bootstrap(&login, "agent:host.register").await?;
         let body = json!({ "publicKey": json!(key.public_jwk()).to_string(), "name": name });
-        let registering = self.0.post(&configuration.host_registration_endpoint, Some(&token), |request| {
-            let Some(Attestation(attestation)) = attestation else { return request.json(&body) };
-            let proof = json!({ "iss": self.0.client.id, "aud": configuration.issuer });
-            let proof = sign(&key, "oauth-client-attestation-pop+jwt", proof);
-            request
-                .json(&body)
-                .header("oauth-client-attestation", attestation)
-                .header("oauth-client-attestation-pop", proof)
-        });
+        let registering = self.0.post(
+            &token.key,
+            &configuration.host_registration_endpoint,
+            Some(&token.access_token),
+            |request| {
+                let Some(Attestation(attestation)) = attestation else { return request.json(&body) };
+                let proof = json!({ "iss": self.0.client.id, "aud": configuration.issuer });
+                let proof = sign(&key, "oauth-client-attestation-pop+jwt", proof);
+                request
+                    .json(&body)
+                    .header("oauth-client-attestation", attestation)
+                    .header("oauth-client-attestation-pop", proof)
+            },
+        );
         let RegisteredHost { id, attestation_tier } = registering.await?;
         Ok(Host { id, is_attested: attestation_tier == "attested", login, provider: self.clone(), key })
     }
@@ -81,12 +86,13 @@ impl Provider {
         Ok(self.0.store.insert(HostKeyRecord { namespace, key: Key::generate() })?.key)
     }
 
-    async fn bootstrap(&self, login: &Login, scope: &str) -> Result<String> {
+    async fn bootstrap(&self, login: &Login, scope: &str) -> Result<Token> {
         let mut fields = exchanging(&login.access_token);
         fields.extend([("scope", scope.to_owned()), ("audience", self.0.configuration.issuer.clone())]);
+        let key = Key::generate();
         let token: Token =
-            self.0.post_form(&self.0.metadata.token_endpoint, &fields, |request| request).await?;
-        Ok(token.access_token)
+            self.0.post_form(&key, &self.0.metadata.token_endpoint, &fields, |request| request).await?;
+        Ok(Token { key, ..token })
     }
 }
 
@@ -99,7 +105,7 @@ impl Host {
     ) -> Result<Session> {
         let (shared, key) = (&self.provider.0, Key::generate());
         let token = self.provider.bootstrap(&self.login, "agent:session.register").await?;
-        let registering = shared.post(&shared.configuration.registration_endpoint, Some(&token), |request| {
+        let registering = shared.post(&token.key, &shared.configuration.registration_endpoint, Some(&token.access_token), |request| {
             request.json(&json!({
                 "hostJwt": sign(&self.key, "host-attestation+jwt", json!({ "iss": self.id, "sub": "agent-registration" })),
                 "agentPublicKey": json!(key.public_jwk()).to_string(),
@@ -116,6 +122,11 @@ impl Host {
         let (shared, body) = (&self.provider.0, json!({ "sessionId": session_id }));
         let token = self.provider.bootstrap(&self.login, "agent:session.revoke").await?;
         let endpoint = &shared.configuration.revocation_endpoint;
-        shared.post::<IgnoredAny>(endpoint, Some(&token), |request| request.json(&body)).await.map(drop)
+        shared
+            .post::<IgnoredAny>(&token.key, endpoint, Some(&token.access_token), |request| {
+                request.json(&body)
+            })
+            .await
+            .map(drop)
     }
 }

@@ -25,7 +25,6 @@ pub struct ClientCredentials {
     pub secret: Option<String>,
 }
 
-/// Clones share one DPoP key, which is made anew for each discovery and never stored.
 #[derive(Clone)]
 pub struct Provider(pub(super) Arc<Shared>);
 
@@ -34,7 +33,7 @@ pub(super) struct Shared {
     pub metadata: Metadata,
     pub client: ClientCredentials,
     pub store: Store,
-    pub dpop_key: Key,
+
     reach: Reach,
     http: reqwest::Client,
     nonce: Mutex<Option<String>>,
@@ -67,16 +66,11 @@ impl Provider {
             metadata,
             client,
             store: Store::open(&config.home)?,
-            dpop_key: Key::generate(),
+
             reach,
             http: http_client(reach)?,
             nonce: Mutex::default(),
         })))
-    }
-
-    /// The `DPoP` header for one request that presents `token`.
-    pub fn proof(&self, method: &str, url: &Url, token: &str) -> String {
-        self.0.proof(method, url, Some(token), None)
     }
 }
 
@@ -84,6 +78,7 @@ impl Shared {
     /// A form from the authenticated client. `more` adds headers, anew for each attempt.
     pub async fn post_form<T: DeserializeOwned>(
         &self,
+        key: &Key,
         endpoint: &str,
         fields: &[(&str, String)],
         more: impl Fn(RequestBuilder) -> RequestBuilder,
@@ -91,29 +86,36 @@ impl Shared {
         let mut fields = fields.to_vec();
         fields.push(("client_id", self.client.id.clone()));
         fields.extend(self.client.secret.clone().map(|secret| ("client_secret", secret)));
-        self.post(endpoint, None, |request| more(request.form(&fields))).await
+        self.post(key, endpoint, None, |request| more(request.form(&fields))).await
     }
 
     /// It is sent once more if the server asks for a nonce.
     pub async fn post<T: DeserializeOwned>(
         &self,
+        key: &Key,
         endpoint: &str,
         token: Option<&str>,
         fill: impl Fn(RequestBuilder) -> RequestBuilder,
     ) -> Result<T> {
         let url = self.own_url(endpoint)?;
-        let reply = match self.attempt(&url, token, fill(self.http.post(url.clone()))).await {
+        let reply = match self.attempt(key, &url, token, fill(self.http.post(url.clone()))).await {
             Err(error) if error.code() == "use_dpop_nonce" => {
-                self.attempt(&url, token, fill(self.http.post(url.clone()))).await
+                self.attempt(key, &url, token, fill(self.http.post(url.clone()))).await
             }
             first => first,
         };
         reply?.json(MAX_DOCUMENT_BYTES).await
     }
 
-    async fn attempt(&self, url: &Url, token: Option<&str>, mut request: RequestBuilder) -> Result<Reply> {
+    async fn attempt(
+        &self,
+        key: &Key,
+        url: &Url,
+        token: Option<&str>,
+        mut request: RequestBuilder,
+    ) -> Result<Reply> {
         let nonce = self.nonce.lock().unwrap_or_else(PoisonError::into_inner).clone();
-        request = request.header("dpop", self.proof("POST", url, token, nonce));
+        request = request.header("dpop", proof(key, "POST", url, token, nonce));
         if let Some(token) = token {
             request = request.header(http::header::AUTHORIZATION, format!("DPoP {token}"));
         }
@@ -122,17 +124,6 @@ impl Shared {
             *self.nonce.lock().unwrap_or_else(PoisonError::into_inner) = Some(nonce.to_owned());
         }
         reply.or_refusal().await
-    }
-
-    fn proof(&self, method: &str, url: &Url, token: Option<&str>, nonce: Option<String>) -> String {
-        let header = json!({ "alg": "EdDSA", "typ": "dpop+jwt", "jwk": self.dpop_key.public_jwk() });
-        let mut claims =
-            json!({ "htm": method, "htu": url[..Position::AfterPath], "iat": now(), "jti": Uuid::new_v4() });
-        if let Some(members) = claims.as_object_mut() {
-            members.extend(token.map(|token| ("ath".to_owned(), Value::from(digest(token)))));
-            members.extend(nonce.map(|nonce| ("nonce".to_owned(), Value::from(nonce))));
-        }
-        self.dpop_key.sign(&header, &claims)
     }
 
     fn own_url(&self, endpoint: &str) -> Result<Url> {
@@ -168,4 +159,21 @@ pub(super) fn exchanging(subject: &str) -> Vec<(&'static str, String)> {
         ("subject_token", subject.to_owned()),
         ("subject_token_type", "urn:ietf:params:oauth:token-type:access_token".to_owned()),
     ]
+}
+
+pub(super) fn proof(
+    key: &Key,
+    method: &str,
+    url: &Url,
+    token: Option<&str>,
+    nonce: Option<String>,
+) -> String {
+    let header = json!({ "alg": "EdDSA", "typ": "dpop+jwt", "jwk": key.public_jwk() });
+    let mut claims =
+        json!({ "htm": method, "htu": url[..Position::AfterPath], "iat": now(), "jti": Uuid::new_v4() });
+    if let Some(members) = claims.as_object_mut() {
+        members.extend(token.map(|token| ("ath".to_owned(), Value::from(digest(token)))));
+        members.extend(nonce.map(|nonce| ("nonce".to_owned(), Value::from(nonce))));
+    }
+    key.sign(&header, &claims)
 }

@@ -28,6 +28,7 @@ pub struct Pending {
     /// Where the person decides it, if policy has not.
     pub approval_page: Option<String>,
     auth_req_id: String,
+    key: Key,
     interval: Duration,
     expires_at: Instant,
 }
@@ -47,10 +48,13 @@ impl Session {
                 .then(|| ("authorization_details", json!(request.details).to_string())),
         );
         fields.extend(request.resource.clone().map(|resource| ("resource", resource)));
-        let asking =
-            shared.post_form(&shared.metadata.backchannel_authentication_endpoint, &fields, |sending| {
-                sending.header("agent-assertion", self.assertion(&task_id, &request.message))
-            });
+        let key = Key::generate();
+        let asking = shared.post_form(
+            &key,
+            &shared.metadata.backchannel_authentication_endpoint,
+            &fields,
+            |sending| sending.header("agent-assertion", self.assertion(&task_id, &request.message, &key)),
+        );
         let Started { auth_req_id, expires_in, interval, agent_assertion_error } = asking.await?;
         if let Some(problem) = agent_assertion_error {
             return Err(Error::Input(format!("the server did not take this session's assertion: {problem}")));
@@ -59,6 +63,7 @@ impl Session {
         Ok(Pending {
             approval_page: template.map(|template| template.replace("{auth_req_id}", &auth_req_id)),
             auth_req_id,
+            key,
             interval: Duration::from_secs(interval.unwrap_or(USUAL_INTERVAL).max(1).into()),
             expires_at: Instant::now() + Duration::from_secs(expires_in.into()),
         })
@@ -72,11 +77,13 @@ impl Session {
             ("auth_req_id", pending.auth_req_id),
         ];
         loop {
-            let error =
-                match shared.post_form(&shared.metadata.token_endpoint, &fields, |request| request).await {
-                    Ok(token) => return Ok(token),
-                    Err(error) => error,
-                };
+            let polled = shared
+                .post_form(&pending.key, &shared.metadata.token_endpoint, &fields, |request| request)
+                .await;
+            let error = match polled {
+                Ok(token) => return Ok(Token { key: pending.key, ..token }),
+                Err(error) => error,
+            };
             match error.code() {
                 _ if pending.expires_at < Instant::now() => return Err(error),
                 "authorization_pending" => {}
@@ -91,7 +98,8 @@ impl Session {
     /// With `to`, the new token is that session's to use.
     pub async fn exchange(&self, token: &Token, narrowing: &Narrowing, to: Option<&Self>) -> Result<Token> {
         let Narrowing { audience, scopes, details, expires_in, max_depth } = narrowing;
-        let actor = to.map(|to| to.assertion(&Uuid::new_v4().to_string(), &token.access_token));
+        let key = if to.is_some() { Key::generate() } else { token.key.clone() };
+        let actor = to.map(|to| to.assertion(&Uuid::new_v4().to_string(), &token.access_token, &key));
         let given = [
             ("audience", audience.clone()),
             ("scope", scopes.as_ref().map(|scopes| scopes.join(" "))),
@@ -101,7 +109,8 @@ impl Session {
             ("actor_token_type", to.map(|_| "urn:ietf:params:oauth:token-type:jwt".to_owned())),
             ("actor_token", actor),
         ];
-        self.trade(token, given.into_iter().filter_map(|(name, value)| Some((name, value?))).collect()).await
+        let fields = given.into_iter().filter_map(|(name, value)| Some((name, value?))).collect();
+        Ok(Token { key, ..self.trade(token, fields).await? })
     }
 
     /// The approved purchases in `token`, as evidence for the client `merchant`.
@@ -112,17 +121,19 @@ impl Session {
 
     async fn trade(&self, token: &Token, more: Vec<(&'static str, String)>) -> Result<Token> {
         let (shared, fields) = (&self.host.provider.0, [exchanging(&token.access_token), more].concat());
-        shared.post_form(&shared.metadata.token_endpoint, &fields, |request| request).await
+        let traded: Token =
+            shared.post_form(&token.key, &shared.metadata.token_endpoint, &fields, |request| request).await?;
+        Ok(Token { key: token.key.clone(), ..traded })
     }
 
-    fn assertion(&self, task_id: &str, message: &str) -> String {
+    fn assertion(&self, task_id: &str, message: &str, dpop_key: &Key) -> String {
         let hash: String = Sha256::digest(message).iter().map(|byte| format!("{byte:02x}")).collect();
         let claims = json!({
             "iss": self.id,
             "host_id": self.host.id,
             "task_id": task_id,
             "task_hash": hash,
-            "cnf": { "jkt": self.host.provider.0.dpop_key.thumbprint() },
+            "cnf": { "jkt": dpop_key.thumbprint() },
         });
         sign(&self.key, "agent-assertion+jwt", claims)
     }

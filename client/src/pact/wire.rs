@@ -1,6 +1,8 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use crate::keys::Key;
+
 /// What a session says of itself. The person who is asked for consent sees its name.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Display {
@@ -56,6 +58,16 @@ pub struct Token {
     pub id_token: Option<String>,
     #[serde(default)]
     pub authorization_details: Vec<Value>,
+    /// Its DPoP key. Each request has its own, or the key's thumbprint would link them all.
+    #[serde(skip, default = "Key::generate")]
+    pub(super) key: Key,
+}
+
+impl Token {
+    /// The `DPoP` header for one request that presents this token.
+    pub fn proof(&self, method: &str, url: &url::Url) -> String {
+        super::provider::proof(&self.key, method, url, Some(&self.access_token), None)
+    }
 }
 
 #[derive(Deserialize)]

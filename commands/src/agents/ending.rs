@@ -41,7 +41,13 @@ pub async fn resume(unit: &Unit, id: &AgentId) -> Result<Arc<Agent>> {
 }
 
 pub async fn revoke_grant(unit: &Unit, id: &AgentId, capability: &CapabilityName) -> Result<Arc<Agent>> {
-    update(unit, id, AgentCommand::RevokeGrant(capability.clone())).await
+    let agent = update(unit, id, AgentCommand::RevokeGrant(capability.clone())).await?;
+    // Consent to a later act grants it again, which must not bring the tokens of earlier ones back.
+    if agent.protocol() == procura_domain::AgentProtocol::Pact {
+        revoke_tokens(unit, id).await
+    } else {
+        Ok(agent)
+    }
 }
 
 pub async fn rotate_key(unit: &Unit, chain: &Chain, key: KeySource) -> Result<Standing> {

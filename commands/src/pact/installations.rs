@@ -32,13 +32,21 @@ pub async fn register(unit: &Unit, new: Installation<'_>) -> Result<(Arc<Host>, 
     }
     let tenant = catalogue::tenant(unit).await?;
     let most = tenant.sections.pact.hosts_per_user;
-    if unit.owners::<HostId>(&Host::installations_of(&pact.client_id, Some(user)), most).await?.len()
-        >= most as usize
-    {
+    let others: Vec<HostId> = unit.owners(&Host::installations_of(&pact.client_id, Some(user)), most).await?;
+    if others.len() >= most as usize {
         return Err(Refusal::conflict(format!(
             "this user has {most} hosts of this client; revoke one first"
         ))
         .into());
+    }
+    // A new key must not be a way round a policy that the user has tightened.
+    let mut policies = tenant.sections.pact.host_policies.clone();
+    for other in &others {
+        let other = unit.state::<Host>(other).await?;
+        policies.retain(|name, _| other.default_capabilities.contains_key(name));
+        for (name, terms) in &mut policies {
+            *terms = terms.intersect(&other.policies.get(name).cloned().unwrap_or_default());
+        }
     }
     let (id, at) = (new_id::<HostId>(), unit.now());
     let command =
@@ -47,7 +55,7 @@ pub async fn register(unit: &Unit, new: Installation<'_>) -> Result<(Arc<Host>, 
     unit.execute::<Host>(&id, HostCommand::Activate { vetted: false }).await?;
     hosts::link(unit, &id, user).await?;
     unit.execute::<Host>(&id, HostCommand::Install(pact)).await?;
-    Ok((set_policies(unit, &id, tenant.sections.pact.host_policies.clone()).await?, true))
+    Ok((set_policies(unit, &id, policies).await?, true))
 }
 
 pub fn is_own(host: &Host, user: &UserId, client: &HostId) -> bool {
@@ -86,7 +94,7 @@ pub async fn start_session(
     requested: &[Ask],
 ) -> Result<Chain> {
     let tenant = catalogue::tenant(unit).await?;
-    tenant.require_known(requested.iter().map(|ask| &ask.capability))?;
+
     let strength =
         |name: &CapabilityName| tenant.capabilities.get(name).map(|known| known.strength(rules.mode));
     let is_seeded = |name: &CapabilityName| {
@@ -102,7 +110,7 @@ pub async fn start_session(
         }
     };
     let seeds = host.default_capabilities.keys().filter(|name| is_seeded(name)).map(seed).collect();
-    // Anything stronger is put to the person at each act, so a standing grant of it would only bother them.
+    // Anything stronger, or unknown, is put to the person at each act, so a standing grant of it would only bother them.
     let is_elevation =
         |ask: &&Ask| !is_seeded(&ask.capability) && strength(&ask.capability) == Some(Strength::None);
     let elevations: Vec<_> = requested.iter().filter(is_elevation).cloned().collect();

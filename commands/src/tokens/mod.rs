@@ -46,13 +46,14 @@ pub async fn issue(unit: &Unit, chain: &Chain, wanted: Wanted) -> Result<Arc<Acc
 
 /// The token as a credential, live or not.
 pub async fn held(unit: &Unit, chain: &Chain, token: &AccessToken) -> Result<HeldCredential> {
-    let (Restrictions { parents, actors, .. }, now) = (&token.restrictions, unit.now());
+    let Restrictions { parents, actors, .. } = &token.restrictions;
     let mut has_ended = false;
     for id in parents.iter().chain([&token.id]) {
         has_ended |= is_revoked(unit, id).await?;
     }
     for actor in actors {
-        has_ended |= agents::chain(unit, actor).await?.standing(Some(now), now).require_active().is_err();
+        has_ended |=
+            agents::standing(unit, &agents::chain(unit, actor).await?).await?.require_active().is_err();
     }
     if let Some(consented) = &token.restrictions.consented {
         has_ended |= unit.state::<Host>(&consented.client_id).await?.status != HostStatus::Active;

@@ -29,7 +29,7 @@ pub struct PactSettings {
     pub currency: String,
     /// What a new host's agent sessions get without approval, and on what terms.
     pub host_policies: BTreeMap<CapabilityName, Terms>,
-    /// For one user and one client. Each host has limits of its own.
+    /// For one user and one client.
     pub hosts_per_user: u32,
     /// The vendors whose word for a host is believed, under the names that people are shown.
     pub attesters: BTreeMap<Name, Attester>,
@@ -113,6 +113,16 @@ impl Host {
     /// The client that asks for its agents' tokens.
     pub fn asking_client(&self) -> &HostId {
         self.pact.as_ref().map_or(&self.id, |pact| &pact.client_id)
+    }
+
+    /// Whose count its limits are held against. A client can make hosts at will, so one user's all share theirs.
+    pub(crate) fn pool(&self) -> HostId {
+        match self.pact.as_ref().zip(self.sponsor.as_ref()) {
+            Some((pact, sponsor)) => {
+                crate::derived_id("installations", &format!("{}/{}", pact.client_id, sponsor.user_id))
+            }
+            None => self.id.clone(),
+        }
     }
 
     /// The prefix of the keys held by a client's active installations, or by one user's.

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::terms::spelling;
 use crate::{
-    Allowance, Arguments, Call, CapabilityName, CredentialId, DateTime, HostId, Measure, Period, Purpose,
-    digest,
+    Allowance, Arguments, Call, CapabilityName, CredentialId, DateTime, Door, HostId, Measure, Numerals,
+    Period, Purpose, digest,
 };
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
@@ -62,6 +62,12 @@ impl Consented {
 impl Call {
     pub(crate) fn consented(&self) -> Option<&Consented> {
         self.credential.as_ref()?.credential.restrictions.consented.as_deref()
+    }
+
+    /// An act is read at every door as it was when it was consented to.
+    pub(crate) fn numerals(&self) -> Numerals {
+        let is_act = self.consented().is_some_and(|consented| consented.acts.is_some());
+        if is_act { Door::Consent.numerals() } else { self.door.numerals() }
     }
 
     pub(crate) fn overrules_policy(&self) -> bool {

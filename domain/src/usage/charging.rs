@@ -31,6 +31,13 @@ pub(super) struct Charging<'a> {
 
 impl Charging<'_> {
     pub fn cost(&self, meters: Meters<'_>) -> Result<Cost, Denial> {
+        // Even without a daily amount, a bound on the amount means nothing for a refund or another currency.
+        let name = self.capability.amount_argument();
+        if self.call.door == Door::Consent
+            && self.call.arguments.as_deref().is_some_and(|given| argument(given, name).is_some())
+        {
+            self.amount()?;
+        }
         let (own, shared) = match self.call.consented() {
             // It was counted when policy consented to it.
             Some(consented) if consented.approved_as.is_none() => (Limits::default(), None),
@@ -105,14 +112,12 @@ impl Charging<'_> {
         let name = self.capability.amount_argument();
         let is_object = argument(arguments, name).is_some_and(serde_json::Value::is_object);
         let path = if is_object { format!("{name}.value") } else { name.to_owned() };
-        let numerals = Numerals::for_field(&path, self.call.door.numerals());
+        let numerals = Numerals::for_field(&path, self.call.numerals());
         let amount = argument(arguments, &path).and_then(|value| numerals.read(value));
         let amount = amount.filter(|amount| !amount.is_negative());
-        let currency = match path.rsplit_once('.') {
-            Some((parent, _)) => Some(format!("{parent}.currency")),
-            None => (self.call.door == Door::Consent).then(|| "currency".to_owned()),
-        };
-        currency.into_iter().try_for_each(|field| self.check_currency(field))?;
+        let beside = path.rsplit_once('.').map(|(parent, _)| format!("{parent}.currency"));
+        let outermost = (self.call.door == Door::Consent).then(|| "currency".to_owned());
+        beside.into_iter().chain(outermost).try_for_each(|field| self.check_currency(field))?;
         amount.ok_or(Denial::AmountRequired { argument: path })
     }
 

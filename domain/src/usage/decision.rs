@@ -160,7 +160,7 @@ fn check_constraints(chain: &Chain, call: &Call) -> Result<(), Denial> {
         .filter(|set| !set.is_empty())
     {
         let arguments = call.arguments.as_deref().ok_or(Denial::ArgumentsUnknown)?;
-        let violations = constraints.violations_reading(arguments, call.door.numerals());
+        let violations = constraints.violations_reading(arguments, call.numerals());
         if !violations.is_empty() {
             return Err(Denial::ConstraintViolated {
                 fields: violations.into_iter().map(|wrong| wrong.field).collect(),

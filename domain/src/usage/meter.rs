@@ -64,7 +64,10 @@ impl Metering {
     /// The shared meter that this needs beside the agent's own.
     pub fn pool(&self) -> Option<AgentId> {
         let Self::Use(attempt) = self else { return None };
-        attempt.chain.pooled_limits(&attempt.call.capability).map(|_| Meter::pool_of(&attempt.chain.host.id))
+        attempt
+            .chain
+            .pooled_limits(&attempt.call.capability)
+            .map(|_| Meter::pool_of(&attempt.chain.host.pool()))
     }
 }
 

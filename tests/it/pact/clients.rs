@@ -40,9 +40,9 @@ async fn our_client_keeps_its_host_key_and_no_session_key_and_goes_through_every
     let register = async || {
         let client = ClientCredentials { id: app.client.id.clone(), secret: None };
         let provider = Provider::discover(&Config::new(home.path()), &server.issuer(), client).await.unwrap();
-        (provider.register_host(login.clone(), "Laptop", None).await.unwrap(), provider)
+        provider.register_host(login.clone(), "Laptop", None).await.unwrap()
     };
-    let ((host, _), (restarted, helpers_provider)) = (register().await, register().await);
+    let (host, restarted) = (register().await, register().await);
     assert_eq!(host.id, restarted.id);
     let display = Display { name: "Shopper".into(), ..Display::default() };
     let session = host.start_session(&display, &["purchase".into()]).await.unwrap();
@@ -51,10 +51,14 @@ async fn our_client_keeps_its_host_key_and_no_session_key_and_goes_through_every
     let request = |detail| Request { message: MESSAGE.into(), details: vec![detail], ..Request::default() };
     let token = session.wait(session.ask(&request(payment("tip", "5"))).await.unwrap()).await.unwrap();
     let narrowing = Narrowing { audience: Some(server.issuer()), ..Narrowing::default() };
-    let handed = session.exchange(&token, &narrowing, Some(&helper)).await.unwrap().access_token;
+    let handed = session.exchange(&token, &narrowing, Some(&helper)).await.unwrap();
     let url = format!("{}/capability/execute", server.issuer()).parse().unwrap();
-    let call = server.call_with(&json!(handed), "tip", merged(payment("tip", "5"), json!({ "type": null })));
-    send(call.header("dpop", helpers_provider.proof("POST", &url, &handed))).await.ok();
+    let call = server.call_with(
+        &json!(handed.access_token),
+        "tip",
+        merged(payment("tip", "5"), json!({ "type": null })),
+    );
+    send(call.header("dpop", handed.proof("POST", &url))).await.ok();
 
     let pending = session.ask(&request(payment("purchase", "5"))).await.unwrap();
     assert!(server.browse(pending.approval_page.as_ref().unwrap()).await.0.contains("/approvals/"));
@@ -62,6 +66,8 @@ async fn our_client_keeps_its_host_key_and_no_session_key_and_goes_through_every
     let artifact =
         session.purchase_artifact(&session.wait(pending).await.unwrap(), &merchant.id).await.unwrap();
     assert_eq!(artifact.authorization_details, [payment("purchase", "5")]);
+    let key_of = |token: &str| jwt_part(&json!(token), 1)["cnf"].clone();
+    assert_ne!(key_of(&artifact.access_token), key_of(&token.access_token));
     host.revoke_session(&session.id).await.unwrap();
     assert!(session.ask(&request(payment("tip", "5"))).await.err().unwrap().to_string().contains("revoked"));
 

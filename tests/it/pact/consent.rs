@@ -123,7 +123,8 @@ async fn never_silent_past_a_cooldown_or_a_daily_limit_which_sessions_share() {
     server.advance(61);
     first.waiting(tip("1")).await;
     first.host.session(json!([])).await.waiting(tip("1")).await;
-    first.install().await.session(json!([])).await.silently(tip("1")).await;
+    first.install().await.session(json!([])).await.waiting(tip("1")).await;
+    App::of(&server).await.install().await.session(json!([])).await.silently(tip("1")).await;
 }
 
 #[tokio::test]

@@ -117,6 +117,8 @@ async fn a_purchase_artifact_holds_only_the_purchases_and_opens_no_door() {
     assert!(said["sub"] != claims(&tokens)["sub"] && said["act"] != claims(&tokens)["act"]);
     assert_eq!(introspect(&merchant, &artifact).await["act"], said["act"]);
 
+    let again = session.exchange(&session.exchange(&tokens, json!({})).await.ok(), asking.clone()).await.ok();
+    assert_eq!(text(&claims(&again)["consent_id"]), text(&said["consent_id"]));
     assert_eq!(session.act(&artifact, &purchase).await.status, 401);
     session.exchange(&artifact, json!({})).await.refused(400, "invalid_grant");
     session
@@ -160,4 +162,28 @@ async fn revoking_a_token_revokes_its_descendants_on_every_replica_and_nothing_e
     session.exchange(&child, json!({})).await.refused(400, "invalid_grant");
     session.client.post("/oauth/revoke", json!({ "token": root["access_token"] })).await.ok();
     assert_eq!(active().await, [false; 4]);
+}
+
+#[tokio::test]
+async fn a_scope_never_outlives_the_details_that_bounded_it() {
+    let (_server, session) = shop().await;
+    let tokens = session.silently(merged(tip("1"), json!({ "scope": "openid tip" }))).await;
+    assert_eq!(session.exchange(&tokens, json!({})).await.ok()["scope"], "openid tip");
+    assert_eq!(
+        session.exchange(&tokens, json!({ "authorization_details": [] })).await.ok()["scope"],
+        "openid"
+    );
+}
+
+#[tokio::test]
+async fn a_token_stops_at_the_gateway_once_the_session_that_it_was_handed_to_idles() {
+    let (server, session) = shop().await;
+    let helper = session.host.session(json!([])).await;
+    server.advance(1700);
+    let tokens = session.silently(merged(tip("1"), json!({ "resource": server.issuer() }))).await;
+    let proof = helper.assertion(&text(&tokens["access_token"]), json!({}));
+    let form = json!({ "actor_token": proof, "actor_token_type": "urn:ietf:params:oauth:token-type:jwt" });
+    let handed = session.exchange(&tokens, form).await.ok();
+    server.advance(101);
+    session.act(&handed, &payment("tip", "1")).await.refused(401, "invalid_token");
 }

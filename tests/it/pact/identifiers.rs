@@ -132,3 +132,19 @@ async fn identity_data_is_in_no_token_and_is_told_once_on_whichever_replica_asks
     server.advance(601);
     assert_eq!(userinfo(&server, &late).await.ok(), json!({ "sub": sub }));
 }
+
+#[tokio::test]
+async fn an_api_that_is_handed_a_bearer_token_learns_nothing_from_userinfo() {
+    let (server, session) = shop().await;
+    server.patch("/settings/oauth", json!({ "resources": ["https://api.example"] })).await.ok();
+    let started =
+        session.waiting(json!({ "scope": "openid email", "resource": "https://api.example" })).await;
+    session.decide(&started, "approve").await.ok();
+    let tokens = session
+        .client
+        .post("/oauth/token", json!({ "grant_type": CIBA, "auth_req_id": started["auth_req_id"] }))
+        .await
+        .ok();
+    let asking = server.at_issuer(Method::GET, "/oauth/userinfo").bearer_auth(text(&tokens["access_token"]));
+    send(asking).await.refused(403, "insufficient_scope");
+}

@@ -102,3 +102,12 @@ async fn signing_out_cancels_every_request_that_has_not_been_redeemed() {
     .await;
     session.through(&back).approved(json!({})).await;
 }
+
+#[tokio::test]
+async fn consent_to_a_later_act_revives_no_token_of_a_revoked_grant() {
+    let (server, session) = shop().await;
+    let earlier = session.approved(tip("500")).await;
+    server.delete(&format!("/agents/{}/grants/tip", session.id)).await.ok();
+    let later = session.approved(tip("1")).await;
+    assert!(lifecycle(&session, &earlier).await.0 == false && lifecycle(&session, &later).await.0 == true);
+}

@@ -90,3 +90,28 @@ async fn a_persons_consent_overrules_the_hosts_policy_for_that_act_alone() {
     session.waiting(tip("500")).await;
     session.silently(tip("5")).await;
 }
+
+#[tokio::test]
+async fn without_a_daily_amount_a_refund_or_another_currency_still_needs_the_person() {
+    let (_server, first) = shop().await;
+    first.host.set_policies(json!({ "tip": { "constraints": { "amount.value": { "max": 30 } } } })).await;
+    let session = first.host.session(json!([])).await;
+    for changes in [
+        json!({ "amount": { "value": "-500" } }),
+        json!({ "amount": { "value": "30", "currency": "BTC" } }),
+        json!({ "amount": { "value": "5" }, "currency": "BTC" }),
+    ] {
+        session.waiting(json!({ "authorization_details": [merged(payment("tip", "1"), changes)] })).await;
+    }
+}
+
+#[tokio::test]
+async fn an_amount_in_a_string_is_read_at_the_gateway_as_it_was_at_consent() {
+    let (server, first) = shop().await;
+    first.host.set_policies(json!({ "tip": { "constraints": { "amount": { "max": 30 } } } })).await;
+    let (session, detail) =
+        (first.host.session(json!([])).await, json!({ "type": "tip", "amount": "29.99" }));
+    let tokens =
+        session.silently(json!({ "authorization_details": [detail], "resource": server.issuer() })).await;
+    session.act(&tokens, &detail).await.ok();
+}

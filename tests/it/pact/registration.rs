@@ -174,9 +174,8 @@ async fn a_session_is_seeded_from_its_hosts_policies_and_needs_proof_of_the_host
     }
     host.try_session(&host.key, json!({})).await.refused(400, "invalid_request");
     host.try_session(&session.key, json!({})).await.refused(409, "conflict");
-    host.try_session(&Key::new(), json!({ "requestedCapabilities": ["nothing"] }))
-        .await
-        .refused(400, "invalid_capabilities");
+    let unlisted = json!({ "capability": "nothing", "status": "pending", "source": "session_elevation" });
+    assert_eq!(host.session(json!(["nothing"])).await.registered["grants"][4], unlisted);
     let unknown = json!({ "requestedCapabilities": [{ "name": "tip", "constraints": { "merchant": { "like": "A%" } } }] });
     host.try_session(&Key::new(), unknown).await.refused(400, "unknown_constraint_operator");
 }
@@ -231,4 +230,27 @@ async fn only_a_trusted_vendors_word_for_this_very_key_attests_a_host() {
     assert_eq!(seen["zentity"]["attestation"], json!({ "tier": "attested", "provider": "Vendor" }));
     let approval = session.approval(&session.waiting(json!({})).await).await;
     get(&server, &format!("/console/t/default/approvals/{approval}")).await.saying("Verified by Vendor");
+}
+
+#[tokio::test]
+async fn a_loopback_uri_that_the_sign_in_never_went_to_earns_no_host_policies() {
+    let server = TestServer::start(SHOP, &[]).await;
+    let app = App {
+        client: server.oauth_client(json!({ "grant_types": [DEVICE_GRANT, CIBA, EXCHANGE] })).await,
+        ..App::of(&server).await
+    };
+    let started = send(app.asking(json!({ "login_hint": "usr_local" }))).await.ok();
+    app.decide(&started, "approve").await.ok();
+    let bootstrap = json!({ "scope": BOOTSTRAP });
+    app.exchange(&app.poll(&started).await.ok(), bootstrap.clone()).await.refused(400, "invalid_grant");
+
+    let device = app.client.post("/oauth/device_authorization", json!({ "scope": "openid" })).await.ok();
+    let approval = text(&server.items("/approvals?status=pending").await[0]["id"]);
+    server.post(&format!("/approvals/{approval}/approve"), json!({})).await.ok();
+    let login = app
+        .client
+        .post("/oauth/token", json!({ "grant_type": DEVICE_GRANT, "device_code": device["device_code"] }))
+        .await
+        .ok();
+    app.exchange(&login, bootstrap).await.refused(400, "invalid_scope");
 }

@@ -61,8 +61,9 @@ async fn delegate(grant: &ClientGrant<'_>, parent: Delegated, form: Form) -> Rep
         return Err(ApiError::invalid(format!("max_depth must be {depth} to {allowed_depth}")));
     }
     let (viewer, audience) = audience(grant, &parent, form).await?;
+    let details = details(&parent, params, form)?;
     let kept =
-        Intent { scopes: scopes(&parent, params, unit.now())?, details: details(&parent, params, form)? };
+        Intent { scopes: still_bounded(&parent, &scopes(&parent, params, unit.now())?, &details), details };
     let consented = narrowed(&parent, &kept, form);
 
     let left = seconds_left(&parent.token, unit.now())?;
@@ -83,7 +84,11 @@ async fn delegate(grant: &ClientGrant<'_>, parent: Delegated, form: Form) -> Rep
     let mut restrictions = parent.token.restrictions.derive(&parent.token.id, own)?;
     let mut claims = match form {
         Form::AccessToken => parent.claims.clone(),
-        Form::Artifact => Claims { client_id: parent.claims.client_id.clone(), ..Claims::default() },
+        Form::Artifact => Claims {
+            client_id: parent.claims.client_id.clone(),
+            consent_id: Some(String::new()),
+            ..Claims::default()
+        },
     };
     if let Some(capabilities) = &mut claims.capabilities {
         capabilities
@@ -141,6 +146,15 @@ fn scopes(parent: &Delegated, params: &Params, now: procura_domain::DateTime) ->
         beyond if beyond.is_empty() => Ok(asked.or_else(|| held)),
         beyond => Err(invalid_scope(format!("subject_token does not hold: {beyond}"))),
     }
+}
+
+/// A scope goes with the last of the details that bounded it. Left alone, it would read as allowing anything.
+fn still_bounded(parent: &Delegated, scopes: &Scopes, kept: &[Detail]) -> Scopes {
+    let names = |details: &[Detail], name: &str| details.iter().any(|detail| detail.kind == name);
+    let is_unbound = |name: &str| names(&parent.claims.authorization_details, name) && !names(kept, name);
+    scopes.those(|scope| {
+        !parent.chain.tenant.capabilities_of(scope).iter().any(|name| is_unbound(name.as_str()))
+    })
 }
 
 /// Whole entries of the parent's, each at most as often as it has them.
