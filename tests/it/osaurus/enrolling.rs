@@ -200,13 +200,18 @@ async fn rotation_is_no_way_out_of_a_suspension_or_a_budget() {
     let old = owner.approved(0, json!({})).await;
     let paperclip =
         |method, path: String, body: Value| send(server.at_base(method, &format!("/api{path}")).json(&body));
+    let as_uuid = |agent: &str| agent.replace("agt_", "").parse::<uuid::Uuid>().unwrap();
     let spend = |agent: &str, cents: u32| {
-        let cost = json!({ "agentId": agent, "provider": "p", "model": "m", "costCents": cents, "occurredAt": server.clock.now() });
+        let cost = json!({ "agentId": as_uuid(agent), "provider": "p", "model": "m", "costCents": cents, "occurredAt": server.clock.now() });
         paperclip(Method::POST, "/companies/default/cost-events".to_owned(), cost)
     };
-    paperclip(Method::PATCH, format!("/agents/{old}/budgets"), json!({ "budgetMonthlyCents": 100 }))
-        .await
-        .ok();
+    paperclip(
+        Method::PATCH,
+        format!("/agents/{}/budgets", as_uuid(&old)),
+        json!({ "budgetMonthlyCents": 100 }),
+    )
+    .await
+    .ok();
     spend(&old, 60).await.ok();
 
     let new = owner.approved(1, json!({ "replaces": owner.address(0) })).await;
