@@ -37,8 +37,11 @@ async fn a_person_who_is_waiting_can_reach_nothing_until_they_are_approved() {
         };
         let path = route.path.split('/').map(fill).collect::<Vec<&str>>().join("/");
         let status = send(person.at_base(route.method.clone().unwrap_or(Method::GET), &path)).await.status;
-        // Paperclip's routes find the tenant from the id, and this one names none.
-        assert!(status == 403 || (status == 404 && path.starts_with("/api/")), "{path}: {status}");
+        // Paperclip's routes find the tenant from an id, which here names none, or from an agent's key.
+        assert!(
+            status == 403 || (matches!(status, 401 | 404) && path.starts_with("/api/")),
+            "{path}: {status}"
+        );
     }
 
     let waiting = team.admin.get("/inbox").await.ok()["proposals"][0].take();
