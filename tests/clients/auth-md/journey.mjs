@@ -80,7 +80,9 @@ const flows = {
     const claimed = await claim(page, registered, started.claim_attempt, "leaves the sandbox");
     assert.equal(await call(first, "echo"), 401);
     const expected = { issuer: server.issuer, audience: server.issuer, typ: "oauth-id-jag+jwt" };
-    const { payload } = await jwtVerify(claimed.identity_assertion, createRemoteJWKSet(new URL(server.jwks_uri)), expected);
+    // The server makes its RSA key at the first request for its keys, which is slow on a busy machine.
+    const keys = createRemoteJWKSet(new URL(server.jwks_uri), { timeoutDuration: 60_000 });
+    const { payload } = await jwtVerify(claimed.identity_assertion, keys, expected);
     assert.deepEqual([payload.sub, payload.email], [registered.registration_id, email]);
   },
 
