@@ -48,7 +48,8 @@ pub async fn search(context: Context, parts: Parts, Query(request): Query<Reques
         ..AuditFilter::default()
     };
     let reads = Reads::open(&context.app.store, &context.tenant).await?;
-    let (page, count) = reads.audit_of_types(&filter, &types, paging).await?;
+    let page = reads.audit_of_types(&filter, &types, paging, procura_store::PersonalParts::Included).await?;
+    let count = reads.audit_count_of_types(&filter, &types).await?;
     let (endings, mut entries) = (endings(&reads, &filter, &page.items).await?, Vec::new());
     for recorded in &page.items {
         entries.extend(Entry::of(recorded, reads.store(), &chains, endings.get(&recorded.position))?);

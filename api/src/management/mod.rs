@@ -3,6 +3,7 @@
 pub mod access;
 pub mod accounts;
 pub mod agents;
+mod approval_view;
 pub mod approvals;
 pub mod audit;
 pub mod auto_revoke;

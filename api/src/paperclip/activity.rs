@@ -69,7 +69,8 @@ async fn list(member: Member, Query(query): Query<ActivityQuery>) -> Reply<Json<
     let (filter, mut paging) = (AuditFilter { task_id, ..AuditFilter::default() }, Paging::latest(PAGE));
     let mut found = Vec::new();
     for _ in 0..MAX_PAGES {
-        let page = reads.latest_of_types(EVENT_TYPES, &filter, paging).await?;
+        let page =
+            reads.audit_of_types(&filter, EVENT_TYPES, paging, procura_store::PersonalParts::LeftOut).await?;
         found.extend(entries(&reads, &page.items).await?.into_iter().filter(|entry| query.admits(entry)));
         if found.len() >= limit || page.next_cursor.is_none() {
             break;

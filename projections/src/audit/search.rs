@@ -22,6 +22,10 @@ pub struct AuditFilter {
 }
 
 impl AuditFilter {
+    fn of_type(&self, name: &str) -> Self {
+        Self { event_type: Some(name.to_owned()), ..self.clone() }
+    }
+
     fn terms(&self) -> Vec<Term<'_>> {
         let given = [
             self.task_id.as_ref().map(|id| Term::Task(id.as_str())),
@@ -45,7 +49,15 @@ impl Reads {
         paging: Paging,
         personal: PersonalParts,
     ) -> Result<Page<Recorded>> {
-        let positions = self.positions(filter, paging).await?;
+        self.events_of(self.positions(filter, paging).await?, paging, personal).await
+    }
+
+    async fn events_of(
+        &self,
+        positions: Vec<i64>,
+        paging: Paging,
+        personal: PersonalParts,
+    ) -> Result<Page<Recorded>> {
         let page = paging.page(positions, |position| *position);
         let mut events = self.store.events_at(&self.tenant, &page.items, personal).await?;
         if paging.newest_first {
@@ -54,43 +66,28 @@ impl Reads {
         Ok(page.with(events))
     }
 
-    /// Events of any of these types, newest first and without their personal parts.
-    pub async fn latest_of_types(
-        &self,
-        types: &[&str],
-        filter: &AuditFilter,
-        paging: Paging,
-    ) -> Result<Page<Recorded>> {
-        let (paging, mut positions) = (Paging { newest_first: true, ..paging }, Vec::new());
-        for event_type in types {
-            let filter = AuditFilter { event_type: Some((*event_type).to_owned()), ..filter.clone() };
-            positions.extend(self.positions(&filter, paging).await?);
-        }
-        positions.sort_unstable_by(|one, other| other.cmp(one));
-        let page = paging.page(positions, |position| *position);
-        let events = self.store.events_at(&self.tenant, &page.items, PersonalParts::LeftOut).await?;
-        Ok(page.with(events.into_iter().rev().collect()))
-    }
-
-    /// The events of any of these types, oldest first, and how many there are on all pages together.
+    /// Like [`Self::audit`], for events of any of several types.
     pub async fn audit_of_types(
         &self,
         filter: &AuditFilter,
         types: &[&str],
         paging: Paging,
-    ) -> Result<(Page<Recorded>, usize)> {
-        let (paging, mut positions, mut count) = (Paging { newest_first: false, ..paging }, Vec::new(), 0);
+        personal: PersonalParts,
+    ) -> Result<Page<Recorded>> {
+        let mut positions = Vec::new();
         for name in types {
-            let filter = AuditFilter { event_type: Some((*name).to_owned()), ..filter.clone() };
-            positions.extend(self.positions(&filter, paging).await?);
-            count += self.audit_count(&filter).await?;
+            positions.extend(self.positions(&filter.of_type(name), paging).await?);
         }
-        positions.sort_unstable();
-        let page = paging.page(positions, |position| *position);
-        Ok((
-            page.with(self.store.events_at(&self.tenant, &page.items, PersonalParts::Included).await?),
-            count,
-        ))
+        positions.sort_unstable_by_key(|position| if paging.newest_first { -position } else { *position });
+        self.events_of(positions, paging, personal).await
+    }
+
+    pub async fn audit_count_of_types(&self, filter: &AuditFilter, types: &[&str]) -> Result<usize> {
+        let mut count = 0;
+        for name in types {
+            count += self.audit_count(&filter.of_type(name)).await?;
+        }
+        Ok(count)
     }
 
     pub async fn audit_count(&self, filter: &AuditFilter) -> Result<usize> {
