@@ -64,14 +64,6 @@ pub struct ApprovalView {
     pub expires_at: DateTime,
 }
 
-/// An agent's request, or a proposal, which has a `kind`.
-#[derive(Serialize, ToSchema)]
-#[serde(untagged)]
-enum AnyApproval {
-    Request(Box<ApprovalView>),
-    Proposal(Box<ProposalView>),
-}
-
 /// With the terms that approving it as it is would give.
 #[derive(Serialize, ToSchema)]
 pub struct AskView {

@@ -37,6 +37,14 @@ pub fn routes(routes: &mut Routes) {
     .reply::<AnyApproval>();
 }
 
+/// An agent's request, or a proposal, which has a `kind`.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+enum AnyApproval {
+    Request(Box<ApprovalView>),
+    Proposal(Box<ProposalView>),
+}
+
 #[derive(Default, Deserialize, IntoParams)]
 pub struct ApprovalQuery {
     #[param(inline)]
