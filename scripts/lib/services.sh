@@ -68,8 +68,9 @@ start_postgres() {
     printf '%s\n' "$password" >"$home/password"
     ((EUID != 0)) || chown -R "$(postgres_account)" "$home"
 
+    # SCRAM is slow in an unoptimised build, and each test opens many connections.
     run_postgres_program initdb --pgdata "$home/data" --username procura --pwfile "$home/password" \
-        --auth scram-sha-256 --encoding UTF8 --locale C --no-sync >/dev/null
+        --auth md5 --encoding UTF8 --locale C --no-sync >/dev/null
     cat >>"$home/data/postgresql.conf" <<CONF
 listen_addresses = '127.0.0.1'
 port = $port

@@ -47,15 +47,17 @@ impl Drop for Installation {
         let sql = format!("DROP DATABASE {} WITH (FORCE)", self.database);
         let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
         let url = self.database_url.clone();
+        let (found, leaks) = std::sync::mpsc::channel();
         let finish = async move {
             // A test may have left its database locked, or unable to answer.
             let examining =
                 tokio::time::timeout(std::time::Duration::from_secs(20), super::remains::examine(&url));
-            let leaks = examining.await.ok().and_then(Result::ok).unwrap_or_default();
+            let _ = found.send(examining.await.ok().and_then(Result::ok).unwrap_or_default());
             let _ = administer(&sql).await;
-            leaks
         };
-        let leaks = std::thread::spawn(move || runtime().block_on(finish)).join().unwrap_or_default();
+        // Not joined: the drop waits for every half-open connection, and this thread's would never finish opening.
+        std::thread::spawn(move || runtime().block_on(finish));
+        let leaks = leaks.recv().unwrap_or_default();
         assert!(leaks.is_empty() || std::thread::panicking(), "secrets are in the log: {leaks:?}");
     }
 }
