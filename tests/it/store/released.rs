@@ -37,3 +37,23 @@ async fn a_log_in_the_first_format_gives_the_same_entries_and_the_same_access() 
         (&json!({ "amount": { "max": 100 } }), &json!({ "daily_amount": 50 }))
     );
 }
+
+/// Short logs that tests wrote, with a blank line between them. `PROCURA_TEST_KEEP_LOGS` names a folder to collect more in.
+const MANY_EVENTS: &str = include_str!("../../fixtures/logs-of-every-event.jsonl");
+
+#[tokio::test]
+async fn logs_with_events_of_every_aggregate_are_read_indexed_and_projected() {
+    for log in MANY_EVENTS.split("\n\n") {
+        let (installation, entries) = (Installation::new().await, Vec::from_iter(log.lines()));
+        let options = StoreOptions::new(installation.master_key.clone());
+        let store = Store::open(&installation.database_url, options).await.unwrap();
+        sqlx::query(RESTORE).bind(&entries).execute(store.pool()).await.unwrap();
+        let read = store.events_after(0, 1000, PersonalParts::LeftOut).await.unwrap();
+        assert_eq!(read.len(), entries.len());
+        for (event, entry) in read.iter().zip(entries) {
+            event.event(store.upcasters()).unwrap();
+            assert_eq!(serde_json::to_string(event).unwrap(), entry);
+        }
+        finish(&mut installation.command(&["projections", "rebuild", "--indexes"])).await.ok();
+    }
+}
