@@ -107,7 +107,11 @@ impl Client {
 
 /// An id that follows from a name, so that finding it needs no index.
 pub fn derived_id<Id: From<[u8; 16]>>(kind: &str, name: &str) -> Id {
-    Sha256::digest([kind, name].join("\0")).first_chunk::<16>().copied().unwrap_or_default().into()
+    id_from_hash(Sha256::digest([kind, name].join("\0")))
+}
+
+pub fn id_from_hash<Id: From<[u8; 16]>>(hash: impl Into<[u8; 32]>) -> Id {
+    hash.into().first_chunk().copied().unwrap_or_default().into()
 }
 
 impl HostId {

@@ -92,7 +92,7 @@ fn is_local_app(grant: &ClientGrant<'_>, login: &Chain) -> bool {
     let uris = &grant.known.client.redirect_uris;
     let is_proved = login.agent.details().and_then(Details::redirect_origin).is_some_and(is_near)
         || grant.known.host.is_vetted
-        || grant.tenant.sections.pact.host_policies.is_empty();
+        || grant.tenant.sections.pact.policies().is_empty();
     is_proved && !uris.is_empty() && uris.iter().all(|uri| is_near(uri))
 }
 

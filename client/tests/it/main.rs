@@ -10,6 +10,7 @@ mod execute;
 mod host;
 mod jobs;
 mod official;
+mod pact;
 mod resource;
 mod rotation;
 mod support;

@@ -40,7 +40,7 @@ pub async fn register(unit: &Unit, new: Installation<'_>) -> Result<(Arc<Host>, 
         .into());
     }
     // A new key must not be a way round a policy that the user has tightened.
-    let mut policies = tenant.sections.pact.host_policies.clone();
+    let mut policies = tenant.sections.pact.policies();
     for other in &others {
         let other = unit.state::<Host>(other).await?;
         policies.retain(|name, _| other.default_capabilities.contains_key(name));

@@ -117,7 +117,7 @@ impl Tenant {
                 Ok(vec![TenantEvent::Created { id, settings }])
             }
             _ if !self.exists() => Err(Refusal::NotFound(Thing::Tenant)),
-            TenantCommand::Change(change) => change.events(self),
+            TenantCommand::Change(change) => change.with_pact_registry(self).events(self),
             TenantCommand::SetUpstreamCredential { name, origin } => {
                 Refusal::unless(
                     self.upstream_credentials.len() < 1000,

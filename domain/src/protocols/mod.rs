@@ -8,6 +8,7 @@ mod hand_off;
 mod oauth;
 mod osaurus;
 mod pact;
+mod pact_registry;
 
 pub use aap::*;
 pub use aap_session::*;
@@ -17,3 +18,4 @@ pub use hand_off::*;
 pub use oauth::*;
 pub use osaurus::*;
 pub use pact::*;
+pub use pact_registry::*;

@@ -25,6 +25,9 @@ pub(crate) const PACT_SCOPES: [(&str, &str); 6] = [
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, utoipa::ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct PactSettings {
+    /// Adds the spec's capabilities and `proof:*` scopes where the catalogue lacks them, and its two default host policies.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub standard_registry: bool,
     /// What a daily amount is in, where the terms list no currency.
     pub currency: String,
     /// What a new host's agent sessions get without approval, and on what terms.
@@ -66,6 +69,7 @@ words! {
 impl Default for PactSettings {
     fn default() -> Self {
         Self {
+            standard_registry: false,
             currency: "USD".to_owned(),
             host_policies: BTreeMap::new(),
             hosts_per_user: 100,
@@ -80,7 +84,7 @@ impl Default for PactSettings {
 impl PactSettings {
     pub(crate) fn validate(&self, tenant: &Tenant) -> Result<(), Refusal> {
         Refusal::unless(is_visible_ascii(&self.currency, 12), "currency is a code such as USD")?;
-        tenant.require_known(self.host_policies.keys())?;
+        tenant.require_known(self.policies().keys())?;
         self.host_policies.values().try_for_each(Terms::validate)?;
         Refusal::unless((1..=1000).contains(&self.hosts_per_user), "hosts_per_user must be 1 to 1000")?;
         Refusal::unless(self.attesters.len() <= 100, "attesters holds at most 100 vendors")?;

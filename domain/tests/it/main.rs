@@ -9,6 +9,7 @@ mod budgets;
 mod decision;
 mod examples;
 mod invites;
+mod pact;
 mod tasks;
 mod terms;
 mod tokens;

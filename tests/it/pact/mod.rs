@@ -1,5 +1,6 @@
 //! PACT, with a client written from its spec.
 
+mod attestation;
 mod clients;
 mod consent;
 mod delegation;
@@ -8,6 +9,7 @@ mod lifecycle;
 mod limits;
 mod plain;
 mod registration;
+mod registry;
 
 use reqwest::Method;
 use sha2::{Digest, Sha256};

@@ -1,8 +1,5 @@
 //! Discovery, the bootstrap token, hosts and sessions.
 
-use axum::routing::get as route;
-use axum::{Json, Router};
-
 use super::*;
 
 #[tokio::test]
@@ -178,58 +175,6 @@ async fn a_session_is_seeded_from_its_hosts_policies_and_needs_proof_of_the_host
     assert_eq!(host.session(json!(["nothing"])).await.registered["grants"][4], unlisted);
     let unknown = json!({ "requestedCapabilities": [{ "name": "tip", "constraints": { "merchant": { "like": "A%" } } }] });
     host.try_session(&Key::new(), unknown).await.refused(400, "unknown_constraint_operator");
-}
-
-#[tokio::test]
-async fn only_a_trusted_vendors_word_for_this_very_key_attests_a_host() {
-    let (vendor, stranger) = (Key::new(), Key::new());
-    let keys = json!({ "keys": [merged(vendor.jwk(), json!({ "kid": vendor.thumbprint() }))] });
-    let site = mock(Router::new().route("/jwks", route(async move || Json(keys)))).await;
-    let config = format!(
-        "{SHOP}\n[tenants.default.pact.attesters]\nVendor = {{ issuer = \"{site}\", jwks_uri = \"{site}/jwks\" }}\n\
-         [outbound]\nallow_hosts = [\"{}\"]",
-        site.trim_start_matches("http://")
-    );
-    let server = TestServer::start(&config, &[]).await;
-    let (app, key, now) = (App::of(&server).await, Key::new(), server.clock.now().timestamp());
-    let register = async |signer: &Key, changes: Value, prover: &Key| {
-        let attested = merged(
-            json!({ "iss": site, "sub": app.client.id, "exp": now + 600, "cnf": { "jwk": key.jwk() } }),
-            changes,
-        );
-        let proof = json!({ "aud": server.issuer(), "jti": unique("pop"), "iat": now });
-        let request = (app.presenting(&app.bootstrap(BOOTSTRAP).await, "/pact/register-host"))
-            .header(
-                "oauth-client-attestation",
-                signer.sign(json!({ "typ": "oauth-client-attestation+jwt" }), &attested),
-            )
-            .header(
-                "oauth-client-attestation-pop",
-                prover.sign(json!({ "typ": "oauth-client-attestation-pop+jwt" }), &proof),
-            );
-        send(request.json(&json!({ "publicKey": key.jwk(), "name": "Laptop" }))).await.ok()
-    };
-    for (signer, changes, prover) in [
-        (&stranger, json!({}), &key),
-        (&vendor, json!({}), &stranger),
-        (&vendor, json!({ "iss": "https://unlisted.example" }), &key),
-        (&vendor, json!({ "exp": now - 100 }), &key),
-        (&vendor, json!({ "cnf": { "jwk": stranger.jwk() } }), &key),
-    ] {
-        let host = register(signer, changes, prover).await;
-        assert!(host["attestation_tier"] == "unverified" && host["attestation_error"].is_string(), "{host}");
-    }
-    let host = register(&vendor, json!({}), &key).await;
-    assert_eq!(host["attestation_tier"], "attested");
-
-    let session =
-        Installed { app: app.clone(), key: key.clone(), id: text(&host["hostId"]) }.session(json!([])).await;
-    let tokens = session.silently(tip("1")).await;
-    assert_eq!(claims(&tokens)["agent"]["runtime"]["attested"], true);
-    let seen = session.client.introspect(&tokens["access_token"]).await;
-    assert_eq!(seen["zentity"]["attestation"], json!({ "tier": "attested", "provider": "Vendor" }));
-    let approval = session.approval(&session.waiting(json!({})).await).await;
-    get(&server, &format!("/console/t/default/approvals/{approval}")).await.saying("Verified by Vendor");
 }
 
 #[tokio::test]
