@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use cqrs_es::EventEnvelope;
 use cqrs_es::persist::{PersistedEventRepository, SerializedEvent};
+use futures_util::future::BoxFuture;
 use postgres_es::PostgresEventRepository;
 use procura_domain::Entity;
 use sqlx::PgPool;
@@ -34,9 +35,9 @@ impl Loader {
         }
     }
 
-    pub async fn latest<A: Entity>(&self, stream: &StreamId) -> Result<Versioned> {
-        let start = self.snapshot::<A>(stream).await?;
-        self.catch_up::<A>(stream, start).await
+    /// Boxed, or every command's future would carry room for these queries, which few run.
+    pub fn latest<'a, A: Entity>(&'a self, stream: &'a StreamId) -> BoxFuture<'a, Result<Versioned>> {
+        Box::pin(async { self.catch_up::<A>(stream, self.snapshot::<A>(stream).await?).await })
     }
 
     /// Applies the events after `start`.

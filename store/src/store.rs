@@ -8,6 +8,7 @@ use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
 use crate::append::Appender;
 use crate::cache::Cache;
 use crate::loader::Loader;
+use crate::log::Tail;
 use crate::{Clock, Error, MasterKey, Tracer, Upcasters};
 
 /// A commit must be durable, and must see what was committed before its lock was granted. A frozen replica
@@ -82,6 +83,7 @@ pub(crate) struct Shared {
     pub pool: PgPool,
     pub loader: Loader,
     pub appender: Appender,
+    pub tail: Tail,
     pub appends: std::sync::OnceLock<tokio::sync::watch::Receiver<()>>,
     pub options: StoreOptions,
 }
@@ -102,13 +104,15 @@ impl Store {
         let address = address(database_url)?;
         let cache = Cache::new(options.cache_bytes);
         let loader_on = |pool| Loader::new(pool, options.upcasters.clone(), cache.clone());
+        let tail = Tail::default();
         // The appender loads while it holds the log's lock, so it must never queue for the requests' pool.
-        let appender = Appender::start(address.clone(), loader_on(pool(&address, 1)), &options);
+        let appender = Appender::start(address.clone(), loader_on(pool(&address, 1)), tail.clone(), &options);
         let pool = pool(&address, options.max_connections);
         Ok(Self(Arc::new(Shared {
             loader: loader_on(pool.clone()),
             pool,
             appender,
+            tail,
             appends: Default::default(),
             options,
         })))

@@ -7,6 +7,10 @@ use procura_domain::Seconds;
 use procura_store::{ERASER, Lease, Store};
 
 use crate::follower::{Follower, Problem};
+use crate::patience::within;
+
+/// The first pass over a long log reads all of it.
+const PATIENCE: Duration = Duration::from_secs(3600);
 
 pub(crate) struct Eraser;
 
@@ -23,7 +27,7 @@ impl Follower for Eraser {
 pub(crate) async fn retain(store: Store, period: Seconds) {
     let pause = Duration::from_secs((period.0 / 10).clamp(1, Seconds::HOUR.0).into());
     loop {
-        if let Err(error) = apply_retention(&store, period).await {
+        if let Err(error) = within(PATIENCE, apply_retention(&store, period)).await {
             tracing::warn!(%error, "the retention period could not be applied, and will be tried again");
         }
         tokio::time::sleep(pause).await;

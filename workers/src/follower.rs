@@ -15,12 +15,15 @@ pub(crate) type Problem = Box<dyn std::error::Error + Send + Sync>;
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// A step that passes fewer positions than this has caught up.
-const CAUGHT_UP: i64 = 1000;
+const CAUGHT_UP: i64 = 2000;
+/// So above 2,000 events a second the rest grows, up to `BUSY_PACE`.
+const REST_PER_EVENT: Duration = Duration::from_micros(500);
+const BUSY_PACE: Duration = Duration::from_millis(150);
 
 pub(crate) trait Follower: Send + 'static {
     /// Names its checkpoint, and labels its lag in metrics.
     const NAME: &'static str;
-    /// The rest after catching up, in which the next batch gathers. Many small batches cost more than few large ones.
+    /// The least rest after catching up, in which the next batch gathers. Many small batches cost more than few large ones.
     const PACE: Duration;
 
     /// Handles the next events and returns the position reached. After an error the same events come again.
@@ -61,9 +64,10 @@ impl Runner {
                 match patiently(advance(&store, &mut follower)).await {
                     Ok(passed) if passed >= CAUGHT_UP => retry = FIRST_RETRY,
                     Ok(0) => drop(appends.changed().await),
-                    Ok(_) => {
+                    Ok(passed) => {
                         retry = FIRST_RETRY;
-                        tokio::time::sleep(F::PACE).await;
+                        let earned = REST_PER_EVENT * passed.try_into().unwrap_or(0);
+ tokio::time::sleep(earned.min(BUSY_PACE).max(F::PACE)).await;
                     }
                     Err(problem) => {
                         tracing::warn!(worker = F::NAME, %problem, "a worker cannot go on, and will try again");

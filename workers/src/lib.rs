@@ -13,6 +13,7 @@ mod projector;
 mod sealer;
 mod subscriptions;
 
+use futures_util::future::BoxFuture;
 use procura_domain::{Addresses, Seconds};
 use procura_outbound::Fetcher;
 use procura_store::Store;
@@ -47,7 +48,16 @@ pub enum StartError {
 }
 
 /// Starts every worker. They end soon after `stop` is cancelled; wait on the tracker for that.
-pub async fn start(
+pub fn start<'a>(
+    store: &'a Store,
+    options: WorkerOptions,
+    stop: &'a CancellationToken,
+) -> BoxFuture<'a, Result<TaskTracker, StartError>> {
+    // Boxed, so that it is compiled with this crate's optimisation and not its caller's.
+    Box::pin(start_all(store, options, stop))
+}
+
+async fn start_all(
     store: &Store,
     options: WorkerOptions,
     stop: &CancellationToken,

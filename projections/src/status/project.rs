@@ -21,7 +21,7 @@ pub(crate) async fn project(connection: &mut PgConnection, events: &[Parsed]) ->
     macro_rules! fold_each {
         ($($aggregate:ident),+) => {$(
             let own = events.iter().filter_map(|parsed| match &parsed.event {
-                AnyEvent::$aggregate(event) => Some((&parsed.recorded, event.clone())),
+                AnyEvent::$aggregate(event) => Some((&*parsed.recorded, event.clone())),
                 _ => None,
             });
             let own: Vec<_> = own.collect();

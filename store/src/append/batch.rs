@@ -31,6 +31,8 @@ pub(super) struct Batch<'a> {
     pub time: DateTime,
     /// Every meter that a unit will use, at the version in `facts`.
     meters: HashMap<StreamId, Arc<Meter>>,
+    /// How many were offered, admitted or not.
+    pub units: usize,
     pub events: Vec<Cow<'a, Draft>>,
     /// Each key's new owner, or None if it is released.
     pub keys: BTreeMap<&'a str, Option<&'a str>>,
@@ -42,11 +44,12 @@ pub(super) struct Batch<'a> {
 impl<'a> Batch<'a> {
     pub fn new(head: i64, time: DateTime, facts: Facts, meters: HashMap<StreamId, Arc<Meter>>) -> Self {
         let (events, keys, burns, secrets, results) = Default::default();
-        Self { facts, head, time, meters, events, keys, burns, secrets, results }
+        Self { facts, head, time, meters, units: 0, events, keys, burns, secrets, results }
     }
 
     /// A unit that is rejected leaves no trace in the batch.
     pub fn admit(&mut self, unit: &'a Submission) -> Outcome {
+        self.units += 1;
         self.check(unit)?;
         let LateRun { meters, events: late_events, .. } =
             LateRun::of(unit, &self.facts.versions, &self.meters, self.time)?;

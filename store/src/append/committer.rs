@@ -1,5 +1,6 @@
 //! One batch's transaction, and what to do when it fails.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -15,6 +16,7 @@ use super::batch::{Batch, Facts};
 use super::streak::Streak;
 use super::{Outcome, sql};
 use crate::loader::{Loader, SNAPSHOT_EVERY};
+use crate::log::Tail;
 use crate::stream::StreamId;
 use crate::unit::Submission;
 use crate::{Clock, Error, StoreOptions};
@@ -60,13 +62,14 @@ pub(super) struct Committer {
     /// Lost with the connection.
     streak: Option<Streak>,
     loader: Loader,
+    tail: Tail,
     clock: Clock,
     duration: Histogram<f64>,
     batch_size: Histogram<u64>,
 }
 
 impl Committer {
-    pub fn new(address: PgConnectOptions, loader: Loader, options: &StoreOptions) -> Self {
+    pub fn new(address: PgConnectOptions, loader: Loader, tail: Tail, options: &StoreOptions) -> Self {
         let duration = (options.meter.f64_histogram("procura.append.duration").with_unit("s"))
             .with_description("Time to commit one batch")
             .with_boundaries(vec![0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.0])
@@ -80,6 +83,7 @@ impl Committer {
             connection: None,
             streak: None,
             loader,
+            tail,
             clock: options.clock.clone(),
             duration,
             batch_size,
@@ -105,9 +109,14 @@ impl Committer {
             Err(Failure::DuringCommit) => Error::OutcomeUnknown,
         };
         tracing::error!(%error, units = units.len(), "a batch failed");
-        // After a failover the log may even be shorter than we knew it.
-        self.loader.cache.clear();
+        self.forget();
         vec![Err(error.into()); units.len()]
+    }
+
+    /// After a failover the log may even be shorter than we knew it.
+    fn forget(&self) {
+        self.loader.cache.clear();
+        self.tail.clear();
     }
 
     async fn commit_one_by_one(&mut self, units: &[&Submission]) -> Vec<Outcome> {
@@ -123,7 +132,7 @@ impl Committer {
         let mut connection = match self.connection.take() {
             Some(connection) => connection,
             None => {
-                self.loader.cache.clear();
+                self.forget();
                 sql::connect(&self.address).await?
             }
         };
@@ -140,6 +149,7 @@ impl Committer {
         (self.connection, self.streak) =
             (Some(connection), Some(Streak::after(streak, &batch, has_notified)));
         batch.results.into_iter().for_each(|(stream, result)| self.loader.cache.put(stream, result));
+        self.tail.push(batch.head, batch.time, batch.events.into_iter().map(Cow::into_owned).collect());
         Ok(outcomes)
     }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod committer;
+mod gathering;
 mod late;
 mod sql;
 mod streak;
@@ -14,9 +15,11 @@ use sqlx::postgres::PgConnectOptions;
 use tokio::sync::{mpsc, oneshot};
 
 use self::committer::Committer;
+use self::gathering::Gathering;
 pub(crate) use self::sql::{stale_streams, write_snapshots};
 pub(crate) use self::streak::NOTIFY_EVERY;
 use crate::loader::Loader;
+use crate::log::Tail;
 use crate::stream::StreamId;
 use crate::unit::{Envelope, Submission};
 use crate::{Error, StoreOptions};
@@ -25,7 +28,6 @@ use crate::{Place, Room};
 /// What a waiting unit counts for at least: its request is held in memory too.
 const MIN_UNIT_BYTES: u32 = 8 << 10;
 const MAX_UNIT_BYTES: u32 = 16 << 20;
-const MAX_BATCH_UNITS: usize = 512;
 
 /// An event that has all but its position and time.
 #[derive(Clone)]
@@ -73,12 +75,12 @@ pub(crate) struct Appender {
 
 impl Appender {
     /// The task ends when the store is dropped and the queue is empty.
-    pub fn start(address: PgConnectOptions, loader: Loader, options: &StoreOptions) -> Self {
-        let (queue, mut waiting) = mpsc::unbounded_channel();
-        let mut committer = Committer::new(address, loader, options);
+    pub fn start(address: PgConnectOptions, loader: Loader, tail: Tail, options: &StoreOptions) -> Self {
+        let (queue, waiting) = mpsc::unbounded_channel();
+        let mut committer = Committer::new(address, loader, tail, options);
         tokio::spawn(async move {
-            let mut batch = Vec::new();
-            while waiting.recv_many(&mut batch, MAX_BATCH_UNITS).await > 0 {
+            let (mut gathering, mut batch) = (Gathering::new(waiting), Vec::new());
+            while gathering.fill(&mut batch).await {
                 let submissions: Vec<_> = batch.iter().map(|unit: &Waiting| &unit.submission).collect();
                 let outcomes = committer.commit(&submissions).await;
                 for (unit, outcome) in batch.drain(..).zip(outcomes) {

@@ -24,6 +24,8 @@ pub(super) struct Streak {
     versions: HashMap<StreamId, i64>,
     /// Our last two commits had no other replica's between them.
     is_alone: bool,
+    /// The last batch had several callers, so this replica is busy.
+    was_shared: bool,
     committed_at: Instant,
     notified_at: Instant,
 }
@@ -36,7 +38,15 @@ impl Streak {
         let notified_at = earlier.as_ref().filter(|_| !has_notified).map_or(now, |streak| streak.notified_at);
         let mut versions = earlier.map(|streak| streak.versions).unwrap_or_default();
         versions.extend(batch.versions().iter().map(|(stream, version)| (stream.clone(), *version)));
-        Self { head: batch.position(), time: batch.time, versions, is_alone, committed_at: now, notified_at }
+        Self {
+            head: batch.position(),
+            time: batch.time,
+            versions,
+            is_alone,
+            was_shared: batch.units > 1,
+            committed_at: now,
+            notified_at,
+        }
     }
 
     /// None unless all that the units depend on is known. One-time values are taken to be unspent: if one is
@@ -46,7 +56,7 @@ impl Streak {
             unit.claims.is_empty() && unit.releases.is_empty() && unit.secrets.is_empty()
         };
         if !(self.is_alone
-            && units.len() > 1
+            && (units.len() > 1 || self.was_shared)
             && self.committed_at.elapsed() < MAX_PAUSE
             && units.iter().all(is_plain))
         {

@@ -9,7 +9,7 @@ use procura_proof::{Checkpoint, Edge, Hash, TreeHead};
 use sqlx::{PgConnection, PgExecutor};
 
 use super::tiles;
-use crate::{Error, Lease, PersonalParts, Recorded, Result, Store};
+use crate::{Error, Lease, Recorded, Result, Store};
 
 pub const SEALER: &str = "sealer";
 const BATCH: u32 = 4096;
@@ -25,9 +25,9 @@ pub struct Sealed {
 impl Store {
     /// Seals the next batch inside the lease, and returns the position reached.
     pub async fn seal_next(&self, lease: &mut Lease) -> Result<i64> {
-        let events = lease.next_events(BATCH, PersonalParts::LeftOut).await?;
+        let events = lease.next_entries(BATCH).await?;
         let mut by_tenant = BTreeMap::<_, Vec<_>>::new();
-        events.iter().for_each(|event| by_tenant.entry(&event.tenant).or_default().push(event));
+        events.iter().for_each(|event| by_tenant.entry(&event.tenant).or_default().push(&**event));
         for (tenant, events) in by_tenant {
             self.extend(lease.connection(), tenant, &events).await?;
         }

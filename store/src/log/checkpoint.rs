@@ -1,7 +1,10 @@
 //! How far each worker has read, and the lock that lets one replica at a time read on.
 
+use std::sync::Arc;
+
 use sqlx::{PgConnection, Postgres, Transaction};
 
+use super::Tail;
 use super::read::events_after;
 use crate::{PersonalParts, Recorded, Result, Selected, Selection, Store};
 
@@ -9,6 +12,7 @@ use crate::{PersonalParts, Recorded, Result, Selected, Selection, Store};
 pub struct Lease {
     transaction: Transaction<'static, Postgres>,
     worker: String,
+    tail: Tail,
     pub position: i64,
     pub has_problem: bool,
 }
@@ -32,6 +36,16 @@ impl Lease {
         events_after(&mut *self.transaction, self.position, limit, personal).await
     }
 
+    /// Without personal parts. Those that this process has just appended come from its memory.
+    pub async fn next_entries(&mut self, limit: u32) -> Result<Vec<Arc<Recorded>>> {
+        match self.tail.after(&mut self.transaction, self.position, limit).await? {
+            Some(events) => Ok(events),
+            None => {
+                Ok(self.next_events(limit, PersonalParts::LeftOut).await?.into_iter().map(Arc::new).collect())
+            }
+        }
+    }
+
     /// The next events of some types, and the position up to which there are no others.
     pub async fn next_events_of(&mut self, types: &[&str], limit: u32) -> Result<(Vec<Recorded>, i64)> {
         let selection = Selection { tenant: None, types, personal: PersonalParts::LeftOut, limit };
@@ -51,6 +65,11 @@ impl Store {
     pub async fn register_worker(&self, worker: &str) -> Result<()> {
         let insert = sqlx::query("INSERT INTO checkpoints (worker) VALUES ($1) ON CONFLICT DO NOTHING");
         Ok(insert.bind(worker).execute(self.pool()).await.map(drop)?)
+    }
+
+    /// For a rebuild, which must take every event from the log itself.
+    pub fn forget_recent_events(&self) {
+        self.0.tail.clear();
     }
 
     /// None if the worker has nothing to do, or another replica is doing it.
@@ -93,6 +112,7 @@ impl Store {
         Ok(row.map(|(position, has_problem)| Lease {
             transaction,
             worker: worker.to_owned(),
+            tail: self.0.tail.clone(),
             position,
             has_problem,
         }))

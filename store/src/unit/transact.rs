@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use procura_domain::{Protocol, TenantId};
 
 use super::{Submission, Unit};
@@ -80,7 +81,7 @@ impl Store {
             );
         }
         // One statement sees one moment of the log, so this needs no lock.
-        let stale = stale_streams(self.pool(), &submission.expected).await.map_err(Error::from)?;
+        let stale = stale_streams(self.pool(), &submission.expected).boxed().await.map_err(Error::from)?;
         if stale.is_empty() { Ok(Vec::new()) } else { Err(Rejection::Stale(stale)) }
     }
 

@@ -3,6 +3,7 @@ mod crashes;
 mod derived;
 mod released;
 mod replicas;
+mod sharing;
 mod tenants;
 
 use crate::support::*;

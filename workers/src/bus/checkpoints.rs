@@ -1,6 +1,7 @@
 //! The signed checkpoints that go out with a batch, so that every consumer is a witness.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use procura_formats::{CHECKPOINT_TYPE, CheckpointEvent, Renderer};
 use procura_store::{Recorded, Result, Span, Store};
@@ -10,7 +11,7 @@ use super::Message;
 /// One for each tenant in the batch, by the position of that tenant's last event, which it covers and follows.
 pub(super) async fn following(
     store: &Store,
-    events: &[Recorded],
+    events: &[Arc<Recorded>],
     renderer: &Renderer,
 ) -> Result<HashMap<i64, Message>> {
     store.seal_up_to(events.last().map_or(0, |last| last.position)).await?;

@@ -10,6 +10,8 @@ use lapin::{BasicProperties, Channel, Confirmation, Connection, ConnectionProper
 use super::message::Message;
 use super::{Broker, BusError, BusOptions};
 
+/// With thousands unconfirmed, each message costs RabbitMQ half as much again.
+const UNCONFIRMED: usize = 160;
 const PERSISTENT: u8 = 2;
 const REPLY_SUCCESS: u16 = 200;
 
@@ -47,8 +49,15 @@ impl Link {
         self.connection.status().connected() && self.connection.status().blocked()
     }
 
-    /// Sends all, then counts in `confirmed` how many from the start the broker has taken.
+    /// Counts in `confirmed` how many from the start the broker has taken.
     pub async fn publish(&self, messages: &[Message], confirmed: &mut usize) -> Result<(), BusError> {
+        for window in messages.chunks(UNCONFIRMED) {
+            self.publish_together(window, confirmed).await?;
+        }
+        Ok(())
+    }
+
+    async fn publish_together(&self, messages: &[Message], confirmed: &mut usize) -> Result<(), BusError> {
         let mandatory = BasicPublishOptions { mandatory: true, immediate: false };
         let mut sendings = Vec::with_capacity(messages.len());
         for message in messages {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use procura_domain::{Addresses, EventFormat};
 use procura_formats::Renderer;
-use procura_store::{Lease, PersonalParts, Result, Store};
+use procura_store::{Lease, Result, Store};
 
 use super::{Broker, BusError, Message, Publisher, checkpoints};
 use crate::follower::{Follower, Problem, Runner};
@@ -35,7 +35,7 @@ impl Follower for Relay {
     const PACE: Duration = Duration::from_millis(100);
 
     async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
-        let events = lease.next_events(self.publisher.batch_size(), PersonalParts::LeftOut).await?;
+        let events = lease.next_entries(self.publisher.batch_size()).await?;
         // A sealer that is stuck says so itself, and must not hold up the events.
         let mut checkpoints = (checkpoints::following(store, &events, &self.renderer).await)
             .inspect_err(|error| tracing::warn!(%error, "events go out without their checkpoint"))
