@@ -1,5 +1,6 @@
 //! Server processes under load, on a PostgreSQL and a RabbitMQ of their own that can be broken.
 
+mod busy;
 mod clients;
 mod evidence;
 mod failover;

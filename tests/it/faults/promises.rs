@@ -45,6 +45,14 @@ impl Evidence {
         assert!(unclean.is_none(), "{unclean:?}");
     }
 
+    pub fn assert_doubts_went_both_ways(&self) {
+        let (answers, log) = (self.ledger.answers.borrow(), &self.log);
+        let is_recorded = |answer: &Answer| log.iter().any(|event| event.request_id == answer.request_id);
+        let doubts: BTreeSet<_> =
+            answers.iter().filter(|answer| answer.is_in_doubt()).map(is_recorded).collect();
+        assert_eq!(doubts.len(), 2, "some commits in doubt should have been kept, and some lost");
+    }
+
     pub async fn breaches(&self, promise: Promise) -> Vec<String> {
         match promise {
             Promise::NoRecordNoAccess => self.unrecorded(),

@@ -1,7 +1,5 @@
 //! Every fault once a round, in a seeded order. The broker's faults overlap the others.
 
-use std::collections::BTreeSet;
-
 use rand::rngs::StdRng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -110,15 +108,13 @@ async fn the_six_promises_outlast_every_fault() {
 
     let evidence = Evidence::gather(&postgres, &fleet, &ledger).await;
     evidence.assert_promises_kept().await;
+    evidence.assert_doubts_went_both_ways();
     assert_the_load_was_telling(&evidence);
     forgeries::assert_each_is_caught(&evidence).await;
 }
 
 fn assert_the_load_was_telling(Evidence { ledger, log, bus, .. }: &Evidence) {
     let (answers, revocations) = (ledger.answers.borrow(), ledger.revocations.borrow());
-    let is_recorded = |answer: &Answer| log.iter().any(|event| event.request_id == answer.request_id);
-    let doubts: BTreeSet<_> = answers.iter().filter(|answer| answer.is_in_doubt()).map(is_recorded).collect();
-    assert_eq!(doubts.len(), 2, "some commits in doubt should have been kept, and some lost");
     for capability in ["ration", "transfer"] {
         let at_limit =
             |answer: &Answer| answer.act == Act::Use { capability } && answer.error == "limit_exceeded";

@@ -15,6 +15,10 @@ use super::services::private_folder;
 
 const SOCKET: &str = ".s.PGSQL.5432";
 const COMMIT: &[u8] = b"COMMIT\0";
+/// Part of what a batch of uses binds, and of no query.
+const USE: &[u8] = b"\"grant_id\"";
+/// The server's word that it is ready, and in no transaction.
+const IDLE: &[u8] = b"Z\0\0\0\x05I";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Cut {
@@ -27,6 +31,8 @@ pub enum Cut {
 struct Route {
     socket: PathBuf,
     cut: Option<Cut>,
+    /// For the batches that a busy replica commits in one statement, with no COMMIT.
+    lone_cut: Option<Cut>,
     /// Cancelled to silence the connections made so far.
     silence: CancellationToken,
 }
@@ -42,6 +48,7 @@ impl Wire {
         let route = Arc::new(Mutex::new(Route {
             socket: socket_folder.join(SOCKET),
             cut: None,
+            lone_cut: None,
             silence: <_>::default(),
         }));
         let (folder, shared) = (private_folder(), route.clone());
@@ -71,6 +78,17 @@ impl Wire {
     pub fn cut_each_commit(&self, cut: Option<Cut>) {
         self.route.lock().unwrap().cut = cut;
     }
+
+    pub fn cut_each_lone_statement(&self, cut: Option<Cut>) {
+        self.route.lock().unwrap().lone_cut = cut;
+    }
+}
+
+impl Route {
+    fn cut_for(&self, sent: &[u8], is_idle: bool) -> Option<Cut> {
+        let holds = |part: &[u8]| sent.windows(part.len()).any(|window| window == part);
+        self.cut.filter(|_| holds(COMMIT)).or(self.lone_cut.filter(|_| is_idle && holds(USE)))
+    }
 }
 
 async fn carry(mut client: UnixStream, route: Arc<Mutex<Route>>) -> io::Result<()> {
@@ -79,12 +97,13 @@ async fn carry(mut client: UnixStream, route: Arc<Mutex<Route>>) -> io::Result<(
     let mut database = UnixStream::connect(socket).await?;
     let ((mut from_client, mut to_client), (mut from_database, mut to_database)) =
         (client.split(), database.split());
-    let loses_answer = AtomicBool::new(false);
+    let (loses_answer, is_idle) = (AtomicBool::new(false), AtomicBool::new(false));
     let upward = async {
         let mut buffer = vec![0; 1 << 16];
         while let length @ 1.. = from_client.read(&mut buffer).await? {
-            let (sent, cut) = (&buffer[..length], route.lock().unwrap().cut);
-            match cut.filter(|_| sent.windows(COMMIT.len()).any(|window| window == COMMIT)) {
+            let sent = &buffer[..length];
+            let cut = route.lock().unwrap().cut_for(sent, is_idle.load(Ordering::Relaxed));
+            match cut {
                 Some(Cut::BeforeCommit) => break,
                 Some(Cut::AfterCommit) => loses_answer.store(true, Ordering::Relaxed),
                 None => {}
@@ -99,6 +118,7 @@ async fn carry(mut client: UnixStream, route: Arc<Mutex<Route>>) -> io::Result<(
             if loses_answer.load(Ordering::Relaxed) {
                 break;
             }
+            is_idle.store(buffer[..length].ends_with(IDLE), Ordering::Relaxed);
             to_client.write_all(&buffer[..length]).await?;
         }
         Ok(())
