@@ -16,7 +16,7 @@ use tokio_util::task::TaskTracker;
 
 use crate::Providers;
 use crate::identity::SeenTokens;
-use crate::web::{ApiError, Limiters, Metrics, RateLimits};
+use crate::web::{ApiError, HttpLimits, Limiters, Metrics, RateLimits};
 
 /// Upstream calls, jobs and event streams that one replica holds open at once.
 const MAX_LONG_RUNNING: usize = 4096;
@@ -25,6 +25,7 @@ pub struct Options {
     pub addresses: Addresses,
     pub rules: Rules,
     pub rate_limits: RateLimits,
+    pub http: HttpLimits,
     /// Only these may say who the client is, or which certificate it showed.
     pub trusted_proxies: Vec<IpNet>,
     pub client_certificate_header: Option<HeaderName>,

@@ -18,13 +18,15 @@ mod pact;
 mod paperclip;
 mod passkeys;
 mod providers;
+mod server;
 mod tasks;
 mod web;
 
 pub use app::{App, Options};
 pub use health::keep_measuring_workers;
 pub use providers::{ClientSecret, ProviderConfig, Providers};
-pub use web::{Access, DayEdge, Declared, RateLimits, parse_time, serve};
+pub use server::serve;
+pub use web::{Access, DayEdge, Declared, HttpLimits, RateLimits, parse_time};
 
 /// Every route, with the access that it demands.
 fn routes() -> web::Routes {

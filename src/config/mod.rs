@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, anyhow, ensure};
 use ipnet::IpNet;
-use procura_api::RateLimits;
+use procura_api::{HttpLimits, RateLimits};
 use procura_domain::{Matrix, Seconds, ServerMode, TenantId};
 use procura_outbound::import::decode_text;
 use procura_workers::BusOptions;
@@ -32,6 +32,7 @@ pub struct Config {
     #[serde(deserialize_with = "retention")]
     pub personal_retention: Option<Seconds>,
     pub rate_limits: RateLimits,
+    pub http: HttpLimits,
     pub outbound: Outbound,
     pub sign_in: SignIn,
     pub mail: Mail,

@@ -7,7 +7,7 @@ use procura_api::App;
 use procura_commands::people::accounts;
 use procura_commands::{Rules, catalogue};
 use procura_domain::{Addresses, Change, Protocol, ServerMode, TenantId, is_loopback};
-use procura_store::{Clock, Origin, Store, Unit};
+use procura_store::{Clock, Origin, Store, StoreOptions, Unit};
 use procura_workers::{MailOptions, Mailer, WorkerOptions};
 use tokio::net::TcpListener;
 use tokio::task::JoinHandle;
@@ -30,6 +30,15 @@ pub struct Server {
 
 impl Server {
     pub async fn start(args: &ServeArgs, config: Config, clock: Clock) -> Result<Self> {
+        Self::start_with(args, config, |store| store.clock = clock).await
+    }
+
+    /// `adjust` has the last word on the store's options, for a program that brings its own clock or tracer.
+    pub async fn start_with(
+        args: &ServeArgs,
+        config: Config,
+        adjust: impl FnOnce(&mut StoreOptions),
+    ) -> Result<Self> {
         let mode = args.mode.or(config.mode).unwrap_or_default();
         let (listener, addresses) = listen(args, &config, mode).await?;
         let telemetry = Telemetry::new(&args.otlp(&config))?;
@@ -37,7 +46,8 @@ impl Server {
         let database = args
             .database
             .open(|store| {
-                (store.clock, store.meter, store.tracer) = (clock, telemetry.meter(), telemetry.tracer())
+                (store.meter, store.tracer) = (telemetry.meter(), telemetry.tracer());
+                adjust(store);
             })
             .await?;
         let (stop_api, stop_workers) = (CancellationToken::new(), CancellationToken::new());
@@ -159,6 +169,7 @@ pub(crate) fn options(
         addresses: addresses.clone(),
         rules: Rules { mode, matrix: config.permissions.clone() },
         rate_limits: config.rate_limits.clone(),
+        http: config.http,
         trusted_proxies: config.trusted_proxies.clone(),
         client_certificate_header: certificate_header.context("client_certificate_header")?,
         fetcher: config.outsiders_fetcher()?,

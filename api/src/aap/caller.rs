@@ -18,8 +18,7 @@ use super::errors::{DELEGATION_MISMATCH, DELEGATION_NOT_FOUND, INVALID_TOKEN};
 use super::operator::Operator;
 use super::{denials, require_possession};
 use crate::identity::{Nonce, Presentation, Unverified, read_access_token};
-use crate::oauth::offering;
-use crate::web::{Access, Context, Manager, Reply};
+use crate::web::{Access, Context, Manager, Reply, offering};
 
 pub struct Caller {
     pub context: Context,

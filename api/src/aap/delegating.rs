@@ -18,8 +18,7 @@ use super::operator::Operator;
 use super::policy::{GivenPolicy, OFFBOARDED};
 use super::{declared_mode, delegation_token};
 use crate::oauth::grants::polling::INTERVAL;
-use crate::oauth::offering;
-use crate::web::{ApiError, Body, Context, Json, Reply};
+use crate::web::{ApiError, Body, Context, Json, Reply, offering};
 
 /// How long after its approval's time the token can still be collected.
 const COLLECTION: Seconds = Seconds(600);

@@ -15,8 +15,7 @@ use super::{
     possession,
 };
 use crate::doors::EXECUTE;
-use crate::oauth::offering;
-use crate::web::{Context, Json, Query, Reply};
+use crate::web::{Context, Json, Query, Reply, offering};
 
 const ENDPOINTS: [(&str, &str); 9] = [
     ("register", REGISTER),

@@ -9,8 +9,7 @@ use url::Url;
 use super::errors::{Code, OPERATOR_JWT_EXPIRED, OPERATOR_JWT_INVALID, OPERATOR_NOT_FOUND};
 use super::{SKEW_SECONDS, registry};
 use crate::identity::{Audiences, Unverified, is_same_resource};
-use crate::oauth::offering;
-use crate::web::{Context, Reply, parse_json};
+use crate::web::{Context, Reply, offering, parse_json};
 
 const IDENTITY: &str = "/.well-known/agent-identity.json";
 const ALGORITHMS: [&str; 6] = ["ES256", "ES384", "PS256", "RS256", "RS384", "RS512"];

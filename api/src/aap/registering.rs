@@ -19,8 +19,8 @@ use super::policy::Effective;
 use super::receipt::Receipt;
 use super::{declared_mode, denials, possession};
 use crate::identity::DpopProof;
-use crate::oauth::{minting, offering};
-use crate::web::{Body, Context, Json, Reply, only_header};
+use crate::oauth::minting;
+use crate::web::{Body, Context, Json, Reply, offering, only_header};
 
 #[derive(Deserialize)]
 pub struct Request {

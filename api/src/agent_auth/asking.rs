@@ -1,14 +1,13 @@
 //! Registration, and the other requests that may need a person's approval.
 
 use procura_commands::agents::{self, Newcomer, Petition};
-use procura_domain::{Arguments, Ask, CapabilityName, Channel, Denial, Limits, Mode, Refusal, Terms};
-use serde::{Deserialize, Deserializer, de};
-use serde_json::Value;
+use procura_domain::{Channel, Denial, Mode, Refusal};
+use serde::Deserialize;
 
 use super::replies::AgentReply;
 use super::{agent_of, provider};
 use crate::identity::{Audience, Presentation, verify_agent, verify_host};
-use crate::web::{ApiError, Body, Context, Json, Reply};
+use crate::web::{ApiError, AskedCapability, Body, Context, Json, Reply, asks};
 
 /// The body of all three requests; each needs some of its fields.
 #[derive(Deserialize)]
@@ -23,40 +22,6 @@ pub struct Asking {
     login_hint: Option<String>,
     binding_message: Option<String>,
     force_approval: Option<bool>,
-}
-
-/// A capability's name, or an object with its `name` and optional `constraints` and `limits`.
-#[derive(Clone, Default, Deserialize, utoipa::ToSchema)]
-#[serde(remote = "Self", deny_unknown_fields)]
-pub struct AskedCapability {
-    name: String,
-    #[schema(value_type = Option<Object>)]
-    constraints: Option<Arguments>,
-    limits: Option<Limits>,
-}
-
-impl<'de> Deserialize<'de> for AskedCapability {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        match Value::deserialize(deserializer)? {
-            Value::String(name) => Ok(Self { name, ..Self::default() }),
-            object => Self::deserialize(object).map_err(de::Error::custom),
-        }
-    }
-}
-
-pub fn asks(asked: &[AskedCapability]) -> Result<Vec<Ask>, Refusal> {
-    let impossible = asked.iter().filter(|asked| asked.name.parse::<CapabilityName>().is_err());
-    let impossible: Vec<_> =
-        impossible.take(20).map(|asked| asked.name.chars().take(100).collect()).collect();
-    if !impossible.is_empty() {
-        return Err(Refusal::UnknownCapabilities(impossible));
-    }
-    let ask = |asked: &AskedCapability| {
-        let constraints = asked.constraints.clone().unwrap_or_default().try_into()?;
-        let terms = Terms { constraints, limits: asked.limits.clone().unwrap_or_default() };
-        Ok(Ask { capability: asked.name.parse()?, terms })
-    };
-    asked.iter().map(ask).collect()
 }
 
 impl Asking {

@@ -15,7 +15,6 @@ use procura_commands::{agents, catalogue};
 use procura_domain::{AgentProtocol, Chain, Host, Permission, Protocol, Refusal, Tenant, Thing};
 use procura_store::Unit;
 
-pub use self::asking::{AskedCapability, asks};
 pub use self::replies::denial_reason;
 use crate::web::Access::{AgentSide, All, Public};
 use crate::web::{ApiError, Reply, Routes};

@@ -11,8 +11,7 @@ use serde_json::Value;
 use super::lookup;
 use super::replies::{Registration, unprocessable};
 use crate::management::approvals;
-use crate::oauth::offering;
-use crate::web::{Body, Context, Json, Manager, Query, Reply};
+use crate::web::{Body, Context, Json, Manager, Query, Reply, offering};
 
 /// Longer than any way of typing a user code, and shorter than a link's code.
 const LONGEST_TYPED_CODE: usize = 20;

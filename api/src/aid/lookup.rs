@@ -7,8 +7,7 @@ use procura_domain::{
 use procura_store::Unit;
 use serde::Serialize;
 
-use crate::oauth::offering;
-use crate::web::{Context, Reply};
+use crate::web::{Context, Reply, offering};
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]

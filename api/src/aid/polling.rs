@@ -14,8 +14,8 @@ use super::proof::{FOR_STATUS, Proof};
 use super::replies::Registration;
 use crate::agent_auth::denial_reason;
 use crate::oauth::grants::polling;
-use crate::oauth::{offering, refusal};
-use crate::web::{ApiError, Context, Reply, parse_json, read_body};
+use crate::oauth::refusal;
+use crate::web::{ApiError, Context, Reply, offering, parse_json, read_body};
 
 #[derive(Deserialize)]
 struct Poll {

@@ -14,8 +14,7 @@ use super::deciding::RoleId;
 use super::key::Key;
 use super::lookup::{self, Status};
 use super::replies::{Registration, unprocessable};
-use crate::oauth::offering;
-use crate::web::{ApiError, Body, Context, Json, Manager, Reply};
+use crate::web::{ApiError, Body, Context, Json, Manager, Reply, offering};
 
 /// It lasts until it is deleted.
 const LIFETIME: Seconds = Seconds::days(36_500);

@@ -14,8 +14,8 @@ use serde::Serialize;
 use super::credentials::post_claim_scopes;
 use super::error::{already_claimed, claim_expired};
 use crate::oauth::grants::polling::INTERVAL;
-use crate::oauth::{offering, refusal};
-use crate::web::{Context, Reply};
+use crate::oauth::refusal;
+use crate::web::{Context, Reply, offering};
 
 /// How long a claim token outlasts the time for claiming, and how long after its first use it can be retried.
 pub const GRACE: Seconds = Seconds(300);

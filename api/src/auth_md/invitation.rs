@@ -9,8 +9,8 @@ use serde::Deserialize;
 use super::claim::Claim;
 use super::earlier::replies::Registration;
 use super::error::{Dialect, already_claimed, claim_expired};
-use crate::oauth::{offering, refusal};
-use crate::web::{ApiError, Body, Json, Manager, Reply};
+use crate::oauth::refusal;
+use crate::web::{ApiError, Body, Json, Manager, Reply, offering};
 
 #[derive(Deserialize)]
 pub struct Invitation {

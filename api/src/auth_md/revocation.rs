@@ -17,8 +17,7 @@ use super::earlier::{has_jwt_body, jwt_in};
 use super::error::{self, Dialect, malformed};
 use super::{REVOKED_EVENT, provider, registering};
 use crate::identity::{Audience, Presentation, verify_agent};
-use crate::oauth::offering;
-use crate::web::{ApiError, Body, Context, Json, Reply, read_body};
+use crate::web::{ApiError, Body, Context, Json, Reply, offering, read_body};
 
 const SECURITY_EVENT: &str = "secevent+jwt";
 const LOGOUT: &str = "logout+jwt";

@@ -9,9 +9,9 @@ use serde_json::Value;
 
 use super::decision::{Allowed, decide};
 use super::execute::Call;
+use super::execution::Execution;
 use super::gateway_audiences;
 use super::safeguards::Course;
-use super::upstream::Execution;
 use crate::identity::Presentation;
 use crate::web::{ApiError, Body, Context, Json, Reply};
 

@@ -1,15 +1,15 @@
-//! Verifies the caller, has each call decided and recorded, and words the denials.
+//! Verifies the caller, and has each call decided and recorded.
 
 use std::sync::Arc;
 
 use procura_commands::agents;
 use procura_domain::{
-    Arguments, Call, Capability, CapabilityName, DateTime, Denial, Door, GrantId, MeterEvent, Refusal,
-    Seconds, Thing, Upstream,
+    Arguments, Call, Capability, CapabilityName, Door, GrantId, MeterEvent, Refusal, Thing, Upstream,
 };
 use procura_outbound::upstream::{self, Prepared};
 use procura_store::{Error, Metered, Unit};
 
+use super::denials::Denied;
 use super::safeguards::{self, Course};
 use crate::identity::{Audience, Presentation, VerifiedAgent, verify_agent};
 use crate::web::{ApiError, Context, Reply};
@@ -64,7 +64,10 @@ pub async fn decide(
     safeguards::require_possible(&presented.signals, door)?;
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
         let mut agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
-        crate::aap::admit(&unit, context, &mut agent, &presented.signals, door, attempts).await?;
+        if agent.token.is_some() {
+            Box::pin(crate::aap::admit(&unit, context, &mut agent, &presented.signals, door, attempts))
+                .await?;
+        }
         let mut examined = Vec::with_capacity(attempts.len());
         for (index, attempt) in attempts.iter().enumerate() {
             // The token paid for one call; each further call of a batch counts as a request of its own.
@@ -101,8 +104,9 @@ pub async fn decide(
                 })
             }
             (Some(Metered { event: MeterEvent::Denied { reason, capability, at, .. }, .. }), _) => {
-                let error = word(reason.clone(), &agent, &capability, attempt, request.err(), at);
-                Err(crate::aap::reword(error, &reason, &agent, at))
+                let arguments = attempt.arguments.as_deref();
+                Err(Denied { reason, agent: &agent, capability, arguments, unfit: request.err(), at }
+                    .worded())
             }
             _ => Err(unrecorded()),
         }
@@ -161,60 +165,6 @@ pub(super) fn examine(
         None => Err(format!("{} is not executed here; call its own location", capability.name)),
         Some(Upstream::Echo) => Ok(None),
         Some(target) => upstream::prepare(target, arguments).map(Some).map_err(|unfit| unfit.to_string()),
-    }
-}
-
-/// The official CLI prints only the message, so it names the field and the limit.
-fn word(
-    reason: Denial,
-    agent: &VerifiedAgent,
-    name: &CapabilityName,
-    attempt: &Attempt,
-    unfit: Option<String>,
-    at: DateTime,
-) -> ApiError {
-    if let Some(error) = crate::osaurus::word_denial(&reason, agent) {
-        return error;
-    }
-    let grant = agent.chain.usable_grant(name, at);
-    let terms =
-        grant.map(|(grant, capability)| grant.terms.intersect(&capability.terms())).unwrap_or_default();
-    let error = ApiError::from(reason.clone());
-    let starts_again_on_401 = agent.token.is_some()
-        || agent.chain.agent.hand_off().is_some()
-        || agent.chain.agent.sign_up().is_some();
-    match reason {
-        // An OAuth client gets a new token, or a new approval, only when it is told this.
-        _ if starts_again_on_401 && !reason.is_about_the_call() && reason != Denial::AgentSuspended => {
-            let code = error.code;
-            error.recoded(axum::http::StatusCode::UNAUTHORIZED, "invalid_token").with("reason", code)
-        }
-        Denial::InvalidArguments => error.saying(unfit.unwrap_or_default()),
-        Denial::CapabilityRemoved => error.saying(format!("the capability {name} has been removed")),
-        Denial::ConstraintViolated { .. } => {
-            let violations =
-                terms.constraints.violations(attempt.arguments.as_deref().unwrap_or(&Arguments::new()));
-            let needs: Vec<_> = violations
-                .iter()
-                .map(|wrong| format!("{} must be {}", wrong.field, wrong.constraint))
-                .collect();
-            error
-                .saying(format!("the grant does not allow this: {}", needs.join("; ")))
-                .with("violations", violations)
-        }
-        Denial::LimitExceeded { limit, retry_at } => {
-            let error = error
-                .saying(format!("the grant allows {}", terms.limits.describe(limit).unwrap_or_default()));
-            let mut error = error.with("limit", limit);
-            error.retry_after = retry_at.map(|ready| Seconds::until(ready, at));
-            error
-        }
-        Denial::AllowanceExceeded { allowance, retry_at } => {
-            let mut error = error.with("limit", allowance.measure).with("period", allowance.period);
-            error.retry_after = retry_at.map(|ready| Seconds::until(ready, at));
-            error
-        }
-        _ => error,
     }
 }
 

@@ -4,8 +4,8 @@ use procura_domain::{Actor, Allowance, Chain, Denial, HeldCredential, Measure, M
 use tokio::sync::mpsc;
 
 use super::decision::Allowed;
+use super::execution::{Execution, Part};
 use super::safeguards::Course;
-use super::upstream::{Execution, Part};
 use crate::web::{Context, Reply};
 
 pub struct Egress {

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use axum::http::{HeaderMap, header};
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
-use futures_util::{StreamExt, stream};
+use futures_util::{FutureExt, StreamExt, stream};
 use procura_domain::{Arguments, Door};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::decision::{Attempt, decide_one};
+use super::execution::{Execution, Part};
 use super::held;
 use super::safeguards::{Course, Preview};
-use super::upstream::{Execution, Part};
 use super::{gateway_audiences, jobs};
 use crate::identity::Presentation;
 use crate::web::{Body, Context, Json, Reply};
@@ -49,8 +49,12 @@ pub async fn execute(
     let allowed = decide_one(&context, &presented, &[&own, &issuer], Door::Gateway, call.attempt()).await?;
     match allowed.course {
         Course::Preview => return Ok(Json(Preview::of(&allowed)).into_response()),
-        Course::Hold(window) => return Ok(jobs::accepted(&held::hold(&context, &allowed, window).await?)),
-        Course::Send if allowed.capability.is_async => return jobs::start(&context, allowed, permit).await,
+        Course::Hold(window) => {
+            return Ok(jobs::accepted(&held::hold(&context, &allowed, window).boxed().await?));
+        }
+        Course::Send if allowed.capability.is_async => {
+            return jobs::start(&context, allowed, permit).boxed().await;
+        }
         Course::Send => {}
     }
     let mut execution = Execution::start(&context, allowed, permit);

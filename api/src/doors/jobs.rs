@@ -15,8 +15,9 @@ use serde_json::{Value, json};
 use uuid::Uuid;
 
 use super::decision::Allowed;
+use super::execution::Execution;
 use super::gateway_audiences;
-use super::upstream::{Execution, interrupted};
+use super::upstream::interrupted;
 use crate::identity::{Audience, Presentation, VerifiedAgent, verify_agent};
 use crate::web::{ApiError, Context, Json, Reply};
 

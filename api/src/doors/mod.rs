@@ -4,8 +4,10 @@
 mod batch;
 mod check;
 mod decision;
+mod denials;
 mod egress;
 mod execute;
+mod execution;
 mod forward_auth;
 mod held;
 mod jobs;
@@ -17,8 +19,8 @@ mod upstream;
 use procura_domain::{Capability, Permission, Protocol};
 
 pub use self::decision::{Allowed, Attempt, decide};
+pub use self::execution::Execution;
 pub use self::held::keep_releasing;
-pub use self::upstream::Execution;
 use crate::web::Access::{AgentSide, All};
 use crate::web::{Context, Routes};
 

@@ -3,15 +3,17 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
+use futures_util::FutureExt;
 use procura_commands::people::{Token, credentials};
 use procura_commands::{addresses, agents, catalogue, tokens};
 use procura_domain::{
-    AccessToken, Actor, AgentId, AgentProtocol, AuthMethod, CapabilityName, Chain, CredentialKind,
-    HeldCredential, Host, KeySource, PublicKey, Refusal, SelfSigned, Thing,
+    AccessToken, Actor, AgentProtocol, AuthMethod, CapabilityName, Chain, CredentialKind, HeldCredential,
+    Refusal, SelfSigned,
 };
-use procura_store::{Error, Unit};
+use procura_store::Unit;
 
-use super::jwt::{Claims, Confirmation, Unverified, bad_signature, type_of};
+use super::agent_jwt::verify_jwt;
+use super::jwt::{Confirmation, type_of};
 use super::{
     ACCEPTED_ALGORITHMS, Nonce, Presentation, access_token, is_same_resource, possession, read_access_token,
 };
@@ -90,6 +92,7 @@ impl VerifiedAgent {
     }
 }
 
+/// The larger branches are boxed, because a request copies the whole of its future, whichever it takes.
 pub async fn verify_agent(
     unit: &Unit,
     app: &App,
@@ -100,13 +103,13 @@ pub async fn verify_agent(
     let (agent, auth) = match Token::parse(&presented.token) {
         Some(key) => {
             possession::check(unit, presented, None, settings.require_proof_of_possession, Nonce::Ignored)?;
-            (verify_key(unit, &key).await?, AuthMethod::ApiKey)
+            (verify_key(unit, &key).boxed().await?, AuthMethod::ApiKey)
         }
         None if osaurus::is_self_signed(&presented.token) => {
-            (osaurus::verify(unit, presented).await?, AuthMethod::AddressSignature)
+            (osaurus::verify(unit, presented).boxed().await?, AuthMethod::AddressSignature)
         }
         None if type_of(&presented.token).as_deref() == Some(access_token::TYPE) => {
-            (verify_token(unit, app, presented, audience).await?, AuthMethod::AccessToken)
+            (verify_token(unit, app, presented, audience).boxed().await?, AuthMethod::AccessToken)
         }
         None if !settings.offers(AgentProtocol::AgentAuth) => {
             return Err(ApiError::invalid_jwt("Agent Auth is turned off for this tenant"));
@@ -179,76 +182,4 @@ async fn verify_token(
         self_signed: None,
         jti: None,
     })
-}
-
-async fn verify_jwt(
-    unit: &Unit,
-    app: &App,
-    presented: &Presentation,
-    audience: Audience<'_>,
-) -> Reply<VerifiedAgent> {
-    let token = Unverified::<Claims>::parse(&presented.token, "agent+jwt")?;
-    let unverified = &token.unverified_claims;
-    if !audience.any_of.contains(&unverified.audience()) {
-        return Err(ApiError::invalid_jwt(format!(
-            "aud must be {}",
-            audience.any_of.first().unwrap_or(&"another")
-        )));
-    }
-    let valid_until = unverified.check_times(unit.now())?;
-    let id: AgentId = unverified.sub.as_deref().and_then(|sub| sub.parse().ok()).ok_or_else(bad_signature)?;
-    let chain = match agents::chain(unit, &id).await {
-        Err(Error::Refused(Refusal::NotFound(Thing::Agent))) => return Err(bad_signature()),
-        loaded => loaded?,
-    };
-    let key = match chain
-        .agent
-        .key
-        .as_ref()
-        .filter(|_| chain.agent.admission.is_none())
-        .ok_or_else(bad_signature)?
-    {
-        KeySource::Inline(key) => key.clone(),
-        KeySource::Jwks { url, kid } => published_key(unit, app, url, kid.as_deref()).await?,
-    };
-    let claims = token.verify(&key)?;
-    // The official client sends no `iss`.
-    if let Some(issuer) = &claims.iss
-        && !names_host(unit, app, &chain.host, issuer).await
-    {
-        return Err(ApiError::invalid_jwt("iss is not the thumbprint of this agent's host"));
-    }
-    possession::check(
-        unit,
-        presented,
-        claims.cnf.as_ref(),
-        chain.tenant.settings.require_proof_of_possession,
-        Nonce::Ignored,
-    )?;
-    if audience.reusable != Some(&claims.jti) {
-        unit.burn(id.as_str(), &claims.jti, valid_until);
-    }
-    Ok(VerifiedAgent {
-        chain,
-        restricted_to: claims.capabilities,
-        credential: None,
-        token: None,
-        self_signed: None,
-        jti: Some(claims.jti),
-    })
-}
-
-pub(super) async fn published_key(unit: &Unit, app: &App, url: &str, kid: Option<&str>) -> Reply<PublicKey> {
-    let kid = kid.ok_or_else(|| ApiError::invalid_jwt("a key from a JWKS URL needs a kid"))?;
-    app.jwks.key(url, kid, unit.now()).await.map_err(|error| ApiError::invalid_jwt(format!("JWKS: {error}")))
-}
-
-/// Around a rotation, an agent may name its host by the key before, or by one that is published and not yet seen.
-async fn names_host(unit: &Unit, app: &App, host: &Host, issuer: &str) -> bool {
-    let Some(key) = &host.key else { return false };
-    if key.thumbprint == issuer || host.retired_thumbprints.first().is_some_and(|last| last == issuer) {
-        return true;
-    }
-    let KeySource::Jwks { url, .. } = &key.source else { return false };
-    app.jwks.keys(url, unit.now()).await.is_ok_and(|keys| keys.iter().any(|key| key.thumbprint() == issuer))
 }

@@ -10,7 +10,7 @@ use procura_domain::{
 };
 use procura_store::Unit;
 
-use super::agent::published_key;
+use super::agent_jwt::published_key;
 use super::jwt::{Claims, Unverified, bad_signature};
 use super::{Presentation, possession};
 use crate::web::{ApiError, Context, Reply};

@@ -2,6 +2,7 @@
 
 mod access_token;
 mod agent;
+mod agent_jwt;
 mod host;
 mod jwk;
 mod jwt;

@@ -11,9 +11,8 @@ pub use super::approval_view::{ApprovalView, AskView};
 use super::approval_view::{view, views};
 use super::at;
 use super::team::proposals::{self, ProposalView};
-use crate::agent_auth::{AskedCapability, asks};
 use crate::web::Access::Own;
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{AskedCapability, Body, Json, ListQuery, Manager, Query, Reply, Routes, asks};
 
 pub fn routes(routes: &mut Routes) {
     (routes

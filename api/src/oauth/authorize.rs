@@ -9,10 +9,10 @@ use serde::Serialize;
 use super::clients::{self, KnownClient};
 use super::consent::{Authorization, Callback};
 use super::error::{invalid_scope, refusal, translate};
-use super::{Params, TokenRequest, offering, resources};
+use super::{Params, TokenRequest, resources};
 use crate::console;
 use crate::hand_off::KeyOrder;
-use crate::web::{ApiError, Context, Json, Reply, found};
+use crate::web::{ApiError, Context, Json, Reply, found, offering};
 
 const REQUEST_URI: &str = "urn:ietf:params:oauth:request_uri:";
 const PUSHED_SECONDS: Seconds = Seconds(90);

@@ -12,9 +12,8 @@ use url::Url;
 
 use super::clients::{self, KnownClient};
 use super::error::{description, refusal, translate};
-use super::offering;
 use crate::hand_off::KeyOrder;
-use crate::web::{ApiError, Context, Manager, Reply};
+use crate::web::{ApiError, Context, Manager, Reply, offering};
 
 /// How long a person has to sign in.
 const SIGN_IN_SECONDS: Seconds = Seconds(1800);

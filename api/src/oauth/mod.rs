@@ -13,18 +13,14 @@ pub mod resources;
 mod revocation;
 mod userinfo;
 
-use std::sync::Arc;
-
-use procura_commands::catalogue;
-use procura_domain::{AgentProtocol, Protocol, Tenant};
-use procura_store::Unit;
+use procura_domain::Protocol;
 
 pub use self::authorize::asked_scopes;
 pub use self::error::{invalid_grant, invalid_scope, refusal, shape};
 pub use self::metadata::resource_metadata_url;
 pub use self::request::{Params, TokenRequest};
 use crate::web::Access::{AgentSide, Public};
-use crate::web::{ApiError, Reply, Routes};
+use crate::web::Routes;
 
 pub const AUTHORIZE: &str = "/oauth/authorize";
 pub const DEVICE_AUTHORIZATION: &str = "/oauth/device_authorization";
@@ -55,10 +51,4 @@ pub fn routes(routes: &mut Routes) {
             clients::registration::routes(routes);
         });
     });
-}
-
-/// The tenant, unless it has turned this protocol off.
-pub async fn offering(unit: &Unit, protocol: AgentProtocol) -> Reply<Arc<Tenant>> {
-    let tenant = catalogue::tenant(unit).await?;
-    if tenant.settings.offers(protocol) { Ok(tenant) } else { Err(ApiError::no_such_route()) }
 }

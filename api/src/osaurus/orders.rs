@@ -14,10 +14,8 @@ use procura_store::Unit;
 use serde::Deserialize;
 
 use super::{bad_signature, standing, stored};
-use crate::agent_auth::{AskedCapability, asks};
 use crate::identity::is_same_resource;
-use crate::oauth::offering;
-use crate::web::{ApiError, Body, Context, Json, Reply};
+use crate::web::{ApiError, AskedCapability, Body, Context, Json, Reply, asks, offering};
 
 pub async fn obey(context: Context, Body(signed): Body<SignedOrder>) -> Reply<Json<MasterStanding>> {
     context.admit_anonymous()?;

@@ -16,8 +16,7 @@ use tokio::sync::oneshot;
 
 use super::credentials::verify_key;
 use super::{Addressing, bad_signature, shown, stored};
-use crate::oauth::offering;
-use crate::web::{ApiError, Arrival, Context, Json, Reply, parse_json, read_body_up_to};
+use crate::web::{ApiError, Arrival, Context, Json, Reply, offering, parse_json, read_body_up_to};
 
 const MAX_BODY_BYTES: usize = 64 << 10;
 const TOO_LARGE: &str = "a pairing request is at most 64 KiB";

@@ -6,8 +6,7 @@ use procura_osaurus::{RecoveryClaim, recovery_digest};
 use serde::Serialize;
 
 use super::stored;
-use crate::oauth::offering;
-use crate::web::{ApiError, Body, Context, Json, Reply};
+use crate::web::{ApiError, Body, Context, Json, Reply, offering};
 
 #[derive(Serialize)]
 pub struct Recovered {

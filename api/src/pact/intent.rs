@@ -3,7 +3,10 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use procura_domain::{Arguments, Ask, CapabilityName, Name, Personal, Scopes, Tenant, Terms};
+use procura_domain::{
+    Arguments, Ask, CHECK_COMPLIANCE, CapabilityName, Name, PURCHASE, Personal, READ_PROFILE,
+    REQUEST_APPROVAL, Scopes, Tenant, Terms,
+};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -12,11 +15,6 @@ use crate::web::{ApiError, Reply, parse_json};
 
 const MAX_DETAILS: usize = 10;
 const MAX_DETAIL_BYTES: usize = 4 << 10;
-
-pub const PURCHASE: &str = "purchase";
-const READ_PROFILE: &str = "read_profile";
-const CHECK_COMPLIANCE: &str = "check_compliance";
-const REQUEST_APPROVAL: &str = "request_approval";
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Intent {

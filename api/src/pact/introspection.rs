@@ -8,10 +8,10 @@ use procura_store::{Error, Unit};
 use serde::Serialize;
 use serde_json::value::{RawValue, to_raw_value};
 
-use super::backchannel::Requested;
 use super::claims::{Claims, Tier};
 use super::delegated::{Delegated, Form, granted_scopes};
 use super::offering;
+use super::requested::Requested;
 use super::viewer::Viewer;
 use crate::identity::{Audience, Audiences, Confirmation, Presentation, insufficient_scope, verify_agent};
 use crate::oauth::TokenRequest;

@@ -1,9 +1,10 @@
 //! PACT: agent sessions ask for consent to each act over CIBA, and no two relying parties know them by one name.
 
-pub mod assertion;
+mod assertion;
 mod attestation;
-pub mod backchannel;
-pub mod bootstrap;
+mod backchannel;
+mod bootstrap;
+pub mod ciba_grant;
 pub mod claims;
 pub mod delegated;
 pub mod discovery;
@@ -13,6 +14,8 @@ pub mod introspection;
 mod keys;
 mod policies;
 mod registration;
+mod requested;
+pub mod token_exchange;
 pub mod viewer;
 
 use std::sync::Arc;

@@ -17,9 +17,8 @@ use serde_json::Value;
 use super::bootstrap::{self, Bootstrapped};
 use super::claims::{Display, Tier};
 use super::{attestation, keys, offering};
-use crate::agent_auth::{AskedCapability, asks};
 use crate::identity::{Presentation, Times, Unverified, check_jti};
-use crate::web::{ApiError, Body, Context, Json, Reply};
+use crate::web::{ApiError, AskedCapability, Body, Context, Json, Reply, asks};
 
 const MAX_REQUESTED: usize = 200;
 

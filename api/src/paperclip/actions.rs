@@ -8,7 +8,7 @@ use procura_store::{Metadata, Recorded};
 use serde_json::{Value, json};
 
 use super::agent_view::pause_reason;
-use super::approvals::{ApprovalType, matter_of};
+use super::approval_view::{ApprovalType, matter_of};
 use super::grants::MembershipRole;
 use super::join_requests::RequestType;
 use super::sidebar;

@@ -6,7 +6,7 @@ use super::agent_view::{self, Status};
 use super::member::Member;
 use super::records::Spending;
 use super::wire::company_id;
-use super::{approvals, at, locate};
+use super::{approval_view, at, locate};
 use crate::web::Access::All;
 use crate::web::{Json, Reply, Routes};
 
@@ -58,7 +58,7 @@ async fn show(member: Member) -> Reply<Json<Dashboard>> {
     let (staff, counts) = (agent_view::staff(&member, &reads).await?, reads.task_counts().await?);
     let (month, pending) = (
         Spending::of_company(&reads).await?,
-        approvals::listed(&reads, Some(approvals::Status::Pending)).await?,
+        approval_view::listed(&reads, Some(approval_view::Status::Pending)).await?,
     );
     let agents = |status| staff.iter().filter(|agent| agent.status == status).count();
     let tasks = |status| counts.get(&status).copied().unwrap_or(0);

@@ -8,7 +8,7 @@ use procura_domain::{AgentId, Approval, Entity, Notes, Permission, Powers, Refus
 use serde::{Deserialize, Serialize};
 
 use super::agent_view::{self, ADAPTER_CONFIG, ADAPTER_TYPE, AgentView, CEO, ICON, METADATA, RUNTIME_CONFIG};
-use super::approvals::{self, ApprovalView};
+use super::approval_view::{self, ApprovalView};
 use super::member::Member;
 use super::wire::{Created, Given, Object, Wire, created};
 use super::{at, locate};
@@ -101,7 +101,7 @@ async fn hire(member: Member, Body(draft): Body<Object>) -> Reply<Created<Hire>>
         } else {
             let proposal = propose(&member, &draft, Notes::default()).await?;
             let id = proposal.about().agent_id.ok_or(Refusal::NotFound(Thing::Agent))?;
-            (id, Some(approvals::view(&member, proposal).await?))
+            (id, Some(approval_view::view(&member, proposal).await?))
         };
     Ok(created(Hire { agent: agent_view::view(&member, &id).await?, approval }))
 }

@@ -4,7 +4,7 @@ use procura_domain::{Permission, TaskStatus};
 use procura_projections::{Paging, Reads, TaskFilter};
 use serde::Serialize;
 
-use super::approvals::{self, ApprovalView, Status, matter_of};
+use super::approval_view::{self, ApprovalView, Status, matter_of};
 use super::issue_view::{self, IssueView};
 use super::join_requests::{self, JoinRequestView, JoinStatus};
 use super::member::Member;
@@ -43,10 +43,10 @@ async fn of_person(member: Member) -> Reply<Json<Inbox>> {
     if member.holds(Permission::JoinDecide) {
         requests = join_requests::listed(&member, &reads, Some(JoinStatus::PendingApproval)).await?;
     }
-    let mut pending = approvals::listed(&reads, Some(Status::Pending)).await?;
+    let mut pending = approval_view::listed(&reads, Some(Status::Pending)).await?;
     pending.retain(|approval| matter_of(approval).is_some_and(|matter| member.holds(matter.permission())));
     let (issues, approvals) =
-        (own_issues(&member, &reads).await?, approvals::views(&member, &pending).await?);
+        (own_issues(&member, &reads).await?, approval_view::views(&member, &pending).await?);
     let alert = |request: JoinRequestView| {
         let path = format!("/api/companies/{}/join-requests/{}", company_id(&member.tenant), request.id);
         Alert { request, approve_path: format!("{path}/approve"), reject_path: format!("{path}/reject") }

@@ -2,6 +2,7 @@
 
 use axum::extract::{FromRequest, Request};
 use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
 use procura_commands::people::Token;
 use procura_commands::team::invites;
 use procura_commands::team::joining::{self, JoiningAgent};
@@ -9,13 +10,13 @@ use procura_domain::{AgentProtocol, Approval, Invite, Joiners, Notes, Refusal, T
 use serde::{Deserialize, Serialize};
 
 use super::agent_view::{ADAPTER_CONFIG, ADAPTER_TYPE};
+use super::bootstrap;
 use super::invites::Terms;
 use super::join_requests::{self, JoinRequestView, JoinStatus, RequestType};
 use super::records::note;
 use super::wire::Object;
-use crate::oauth::offering;
 use crate::web::Access::{Public, SignedIn};
-use crate::web::{Body, Context, Json, Manager, Reply, Routes};
+use crate::web::{Body, Context, Json, Manager, Reply, Routes, offering};
 
 const GATEWAY: &str = "openclaw_gateway";
 const MAX_NAME_CHARS: usize = 120;
@@ -149,9 +150,12 @@ impl Accepting {
     }
 }
 
-async fn show(mut context: Context) -> Reply<Json<Summary>> {
+async fn show(mut context: Context) -> Reply<Response> {
     let token = follow(&mut context)?;
-    summary(&context, &token).await.map(Json)
+    if bootstrap::is_link(&token) {
+        return Ok(Json(bootstrap::summary(&context, &token).await?).into_response());
+    }
+    Ok(Json(summary(&context, &token).await?).into_response())
 }
 
 async fn onboarding(mut context: Context) -> Reply<Json<Manifest>> {
@@ -164,10 +168,19 @@ async fn onboarding_text(context: Context) -> Reply<String> {
     Ok(onboarding(context).await?.0.onboarding.instructions)
 }
 
-async fn accept(mut context: Context, request: Request) -> Reply<(StatusCode, Json<Accepted>)> {
+async fn accept(mut context: Context, request: Request) -> Reply<Response> {
     let token = follow(&mut context)?;
     let (mut parts, body) = request.into_parts();
     let Body(body) = Body::<Accepting>::from_request(Request::new(body), &()).await?;
+    if bootstrap::is_link(&token) {
+        bootstrap::summary(&context, &token).await?;
+        Refusal::unless(
+            body.request_type == RequestType::Human,
+            "only a person can accept a bootstrap invite",
+        )?;
+        let person = Manager::admit(&mut parts, &context.app, SignedIn).await?;
+        return Ok((StatusCode::ACCEPTED, Json(bootstrap::accept(&person, &token).await?)).into_response());
+    }
     let invite = summary(&context, &token).await?;
     let joiner = if body.request_type == RequestType::Human { Joiners::Human } else { Joiners::Agent };
     let is_allowed = [joiner, Joiners::Both].contains(&invite.terms.allowed_join_types);
@@ -192,7 +205,7 @@ async fn accept(mut context: Context, request: Request) -> Reply<(StatusCode, Js
         onboarding: Onboarding::of(&context, &token, &invite),
         diagnostics: [],
     });
-    Ok((StatusCode::ACCEPTED, Json(Accepted { request, claim })))
+    Ok((StatusCode::ACCEPTED, Json(Accepted { request, claim })).into_response())
 }
 
 /// Moves the request into the company that the path's token names.

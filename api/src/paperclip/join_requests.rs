@@ -17,7 +17,7 @@ use serde_json::Value;
 use uuid::Uuid;
 
 use super::agent_view::ADAPTER_TYPE;
-use super::approvals::{DECISIONS, matter_of};
+use super::approval_view::{DECISIONS, matter_of};
 use super::member::{Member, served_company};
 use super::records::{self, NEWEST, note};
 use super::wire::{Created, Wire, company_id, created};

@@ -9,8 +9,7 @@ use procura_domain::{AgentId, AgentProtocol, Permission, Reach, Tenant, Thing};
 
 use super::wire::Wire;
 use crate::App;
-use crate::oauth::offering;
-use crate::web::{ApiError, Context, Manager, Reply};
+use crate::web::{ApiError, Context, Manager, Reply, offering};
 
 /// There is none in a tenant that has turned the protocol off.
 pub struct Member {

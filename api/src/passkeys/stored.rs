@@ -1,7 +1,7 @@
 //! What the vault keeps of a passkey.
 
 use procura_commands::people::accounts;
-use procura_domain::{DateTime, PasskeyId, User, UserId};
+use procura_domain::{DateTime, PasskeyId, User, UserId, id_from_hash};
 use procura_store::{Result, Unit};
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -52,5 +52,5 @@ pub async fn list(context: &Context, user: &UserId) -> Reply<Vec<Stored>> {
 }
 
 pub(super) fn id_of(credential_id: &[u8]) -> PasskeyId {
-    Sha256::digest(credential_id).first_chunk::<16>().copied().unwrap_or_default().into()
+    id_from_hash(Sha256::digest(credential_id))
 }

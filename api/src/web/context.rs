@@ -7,11 +7,10 @@ use std::sync::Arc;
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
 use procura_commands::catalogue;
-use procura_domain::{Actor, DateTime, Protocol, Refusal, Tenant, TenantId, Thing};
+use procura_domain::{Actor, AgentProtocol, DateTime, Protocol, Refusal, Tenant, TenantId, Thing};
 use procura_store::{Guard, Origin, Unit};
 
-use super::front_door::Arrival;
-use super::{ApiError, DayEdge, Reply, only_header, parse_time};
+use super::{ApiError, Arrival, DayEdge, Reply, only_header, parse_time};
 use crate::App;
 
 #[derive(Clone)]
@@ -114,4 +113,10 @@ impl Context {
     pub async fn run<T, F: Future<Output = Reply<T>>>(&self, command: impl Fn(Unit) -> F) -> Reply<T> {
         self.app.store.transact(&self.tenant, &self.origin, command).await
     }
+}
+
+/// The tenant, unless it has turned this protocol off.
+pub async fn offering(unit: &Unit, protocol: AgentProtocol) -> Reply<Arc<Tenant>> {
+    let tenant = catalogue::tenant(unit).await?;
+    if tenant.settings.offers(protocol) { Ok(tenant) } else { Err(ApiError::no_such_route()) }
 }

@@ -1,7 +1,5 @@
 //! Bodies, queries and headers, each within its limit.
 
-use std::time::Duration;
-
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
@@ -11,10 +9,10 @@ use procura_projections::Paging;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
+use super::intake::Stalled;
 use super::{ApiError, Reply, parse_json};
 
 const MAX_BODY_BYTES: usize = 1 << 20;
-const BODY_PATIENCE: Duration = Duration::from_secs(30);
 const DEFAULT_PAGE: u32 = 100;
 
 /// A JSON body. No body is read as `{}`.
@@ -37,18 +35,16 @@ pub async fn read_body(request: Request) -> Reply<Bytes> {
 }
 
 pub async fn read_body_up_to(request: Request, max_bytes: usize, limit: &'static str) -> Reply<Bytes> {
-    let reading = Limited::new(request.into_body(), max_bytes).collect();
-    match tokio::time::timeout(BODY_PATIENCE, reading).await {
-        Ok(Ok(collected)) => Ok(collected.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => {
+    match Limited::new(request.into_body(), max_bytes).collect().await {
+        Ok(collected) => Ok(collected.to_bytes()),
+        Err(error) if error.is::<LengthLimitError>() => {
             Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", limit))
         }
-        Ok(Err(_)) => Err(ApiError::invalid("the body was cut short")),
-        Err(_) => Err(ApiError::new(
-            StatusCode::REQUEST_TIMEOUT,
-            "invalid_request",
-            "the body took over 30 seconds",
-        )),
+        Err(error) => {
+            let mut causes = std::iter::successors(error.source(), |cause| cause.source());
+            let stalled = causes.find_map(|cause| cause.downcast_ref::<Stalled>());
+            Err(stalled.map_or_else(|| ApiError::invalid("the body was cut short"), ApiError::from))
+        }
     }
 }
 

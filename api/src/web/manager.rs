@@ -11,8 +11,7 @@ use procura_commands::people::{Caller, Presented, Token};
 use procura_domain::{Permission, Reach, Refusal, TenantId};
 use procura_projections::{Filter, Reads};
 
-use super::front_door::is_same_origin;
-use super::{Access, ApiError, Context, Reply, only_header};
+use super::{Access, ApiError, Context, Reply, is_same_origin, only_header};
 use crate::App;
 
 const SESSION_COOKIE: &str = "procura_session";

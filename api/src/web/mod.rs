@@ -1,30 +1,32 @@
-//! What every route is built from.
+//! What every route is built from. It knows no protocol.
 
-mod challenge;
+mod arrival;
+mod asks;
 mod context;
-mod cors;
 mod error;
-mod front_door;
 mod input;
+mod intake;
 mod limits;
 mod manager;
+mod metrics;
 mod openapi;
 mod refusals;
 mod routes;
 mod sealed;
-mod server;
 mod strict_json;
 mod when;
 
 pub use axum::Json;
 
-pub use context::Context;
+pub use arrival::{Arrival, arrive, is_same_origin, own_url};
+pub use asks::{AskedCapability, asks};
+pub use context::{Context, offering};
 pub use error::{ApiError, Reply, found};
-pub use front_door::{Arrival, Metrics};
 pub use input::{Body, ListQuery, Order, Query, only_header, read_body, read_body_up_to};
+pub use intake::{HttpLimits, Intake};
 pub use limits::{Limiters, RateLimits};
 pub use manager::{Locator, Manager, cookie_named, session_cookie};
-pub use routes::{Access, Declared, Routes};
-pub use server::serve;
+pub use metrics::Metrics;
+pub use routes::{Access, Declared, Entry, Routes, Shape, TENANT_PREFIX};
 pub use strict_json::parse_json;
 pub use when::{DayEdge, parse_time};

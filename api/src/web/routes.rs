@@ -1,20 +1,16 @@
 //! The only way to add a route: with the access that it demands, which is then enforced for it.
 
-use axum::Router;
-use axum::extract::{Request, State};
 use axum::handler::Handler;
-use axum::http::{Method, StatusCode};
-use axum::middleware::{Next, from_fn_with_state};
-use axum::response::{IntoResponse, Response};
+use axum::http::Method;
+use axum::response::Response;
 use axum::routing::{MethodFilter, MethodRouter, any, on};
 use procura_domain::{Permission, Protocol, Reach};
 
-use super::front_door::front_door;
 use super::openapi::Description;
-use super::{ApiError, Arrival, Locator, Manager, challenge};
-use crate::{App, console};
+use super::{ApiError, Arrival, Locator};
+use crate::App;
 
-pub(super) const TENANT_PREFIX: &str = "/t/{tenant}";
+pub const TENANT_PREFIX: &str = "/t/{tenant}";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
@@ -54,18 +50,18 @@ pub struct Declared {
 /// Renders an error in a protocol's own shape.
 pub type Shape = fn(ApiError, &Arrival) -> Response;
 
-pub(super) struct Entry {
+pub struct Entry {
     pub declared: Declared,
     pub description: Description,
-    protocol: Protocol,
-    shape: Option<Shape>,
-    locator: Option<Locator>,
-    handler: MethodRouter<App>,
+    pub protocol: Protocol,
+    pub shape: Option<Shape>,
+    pub locator: Option<Locator>,
+    pub handler: MethodRouter<App>,
 }
 
 #[derive(Default)]
 pub struct Routes {
-    pub(super) entries: Vec<Entry>,
+    pub entries: Vec<Entry>,
     protocol: Option<Protocol>,
 }
 
@@ -127,27 +123,6 @@ impl Routes {
         self.entries.iter().map(|entry| entry.declared.clone()).collect()
     }
 
-    pub(super) fn into_router(self, app: &App) -> Router {
-        let mut router = Router::new();
-        for Entry { declared, protocol, shape, locator, handler, .. } in self.entries {
-            let gate = from_fn_with_state((app.clone(), declared.access, protocol, shape), gate);
-            let mut gated =
-                if declared.method.is_some() { handler.route_layer(gate) } else { handler.layer(gate) };
-            if let Some(locator) = locator {
-                gated = gated.route_layer(axum::Extension(locator));
-            }
-            if protocol == Protocol::Console {
-                gated = gated.route_layer(from_fn_with_state((app.clone(), declared.access), console::frame));
-            }
-            router = router.route(&declared.path, gated);
-        }
-        let wrong_method =
-            async || ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "invalid_request", "wrong method");
-        (router.fallback(async || ApiError::no_such_route()).method_not_allowed_fallback(wrong_method))
-            .layer(from_fn_with_state(app.clone(), front_door))
-            .with_state(app.clone())
-    }
-
     fn add(
         &mut self,
         method: Option<Method>,
@@ -171,40 +146,4 @@ impl Routes {
             })
             .description
     }
-}
-
-async fn gate(
-    State((app, access, protocol, shape)): State<(App, Access, Protocol, Option<Shape>)>,
-    request: Request,
-    next: Next,
-) -> Response {
-    let (mut parts, body) = request.into_parts();
-    parts.extensions.insert(protocol);
-    let (uri, shaping) = (
-        parts.uri.clone(),
-        shape.and_then(|shape| Some((shape, parts.extensions.get::<Arrival>()?.clone()))),
-    );
-    let takes_aap = access == Access::AgentSide && shape.is_none();
-    let aap = takes_aap.then(|| crate::aap::Framing::of(protocol, &parts)).flatten();
-    let admitted = match access {
-        _ if let Some(framing) = &aap => framing.negotiate(),
-        Access::Public | Access::AgentSide => Ok(()),
-        _ => Manager::admit(&mut parts, &app, access)
-            .await
-            .map(|manager| drop(parts.extensions.insert(manager))),
-    };
-    let mut response = match admitted {
-        Ok(()) => next.run(Request::from_parts(parts, body)).await,
-        Err(error) => error.into_response(),
-    };
-    if let Some(((shape, arrival), error)) = shaping.zip(response.extensions().get::<ApiError>()) {
-        response = shape(error.clone(), &arrival);
-    }
-    if let Some(framing) = aap {
-        response = framing.finish(&app, response);
-    }
-    if response.status() == StatusCode::UNAUTHORIZED && protocol != Protocol::Console {
-        challenge::explain(&app, uri.path(), access, &mut response).await;
-    }
-    response
 }

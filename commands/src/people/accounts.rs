@@ -3,17 +3,14 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    Actor, ActorKind, AuthMethod, Cause, CredentialKind, Email, Issue, Membership, MembershipCommand,
-    PasskeyId, Personal, PrincipalId, Refusal, Role, Seconds, TenantId, Thing, User, UserCommand, UserId,
+    Actor, ActorKind, AuthMethod, Cause, CredentialKind, Email, Membership, MembershipCommand, PasskeyId,
+    Personal, Refusal, Role, TenantId, User, UserCommand, UserId,
 };
 use procura_store::{Result, Unit};
 
+pub use super::account_links::*;
 use super::{PasswordHash, Token, credentials, identities};
-use crate::agents::sponsor_state;
-use crate::{new_id, require};
-
-const BOOTSTRAP_LIFETIME: Seconds = Seconds(15 * 60);
-const SETUP_LIFETIME: Seconds = Seconds(3 * Seconds::DAY.0);
+use crate::new_id;
 
 pub struct NewAccount {
     pub email: Email,
@@ -31,64 +28,6 @@ pub async fn ensure_local_admin(unit: &Unit) -> Result<()> {
 
 pub async fn is_bootstrap_pending(unit: &Unit) -> Result<bool> {
     Ok(unit.instance().owners::<UserId>(&User::admins(), 1).await?.is_empty())
-}
-
-/// A link that creates an instance admin. It takes the place of any earlier one.
-pub async fn issue_bootstrap_link(unit: &Unit) -> Result<Token> {
-    issue_single(unit, CredentialKind::BootstrapLink, None, Some(BOOTSTRAP_LIFETIME)).await
-}
-
-/// A link with which a user chooses their password. It works only while its issuer is an instance admin.
-pub async fn issue_setup_link(unit: &Unit, user: &UserId, issuer: &UserId) -> Result<Token> {
-    Refusal::unless(*user != UserId::local(), "the local admin cannot sign in")?;
-    issue_single(unit, CredentialKind::SetupLink, Some((user, issuer)), Some(SETUP_LIFETIME)).await
-}
-
-pub async fn issue_recovery_key(unit: &Unit, user: &UserId) -> Result<Token> {
-    issue_single(unit, CredentialKind::RecoveryKey, Some((user, user)), None).await
-}
-
-/// Spends a bootstrap link. The new admin also owns the default tenant.
-pub async fn bootstrap(
-    unit: &Unit,
-    link: &Token,
-    email: &Email,
-    name: &str,
-    password: &PasswordHash,
-) -> Result<UserId> {
-    let id = new_id::<UserId>();
-    act_as(unit, &id, AuthMethod::OneTimeLink);
-    spend(unit, link, CredentialKind::BootstrapLink).await?;
-    add(unit, &id, email, name).await?;
-    unit.instance().execute::<User>(&id, UserCommand::SetInstanceAdmin(true)).await?;
-    set_password(unit, &id, password).await?;
-    let command = MembershipCommand::SetRole { principal: (&id).into(), role: Role::Owner };
-    unit.within(&TenantId::main()).execute::<Membership>(&(&id).into(), command).await?;
-    Ok(id)
-}
-
-/// Spends a setup link or a recovery key on a new password.
-pub async fn redeem(
-    unit: &Unit,
-    token: &Token,
-    kind: CredentialKind,
-    password: &PasswordHash,
-) -> Result<(UserId, AuthMethod)> {
-    let issue = &credentials::live(unit, token).await?.issue;
-    let user = issue.holder.as_ref().and_then(PrincipalId::user).ok_or(Refusal::Unauthenticated)?;
-    if let Some(issuer) = issue.sponsor.as_ref().filter(|sponsor| sponsor.user_id != user)
-        && !unit.instance().state::<User>(&issuer.user_id).await?.is_instance_admin
-    {
-        return Err(Refusal::Unauthenticated.into());
-    }
-    let method =
-        if kind == CredentialKind::RecoveryKey { AuthMethod::RecoveryKey } else { AuthMethod::OneTimeLink };
-    act_as(unit, &user, method);
-    spend(unit, token, kind).await?;
-    set_password(unit, &user, password).await?;
-    // Whoever needs these may have lost their passkeys too, or lost them to someone else.
-    remove_other_ways_in(unit, &user).await?;
-    Ok((user, method))
 }
 
 /// Every passkey and every linked identity.
@@ -225,36 +164,6 @@ async fn open(unit: &Unit, id: &UserId, email: &Email, name: &str) -> Result<Arc
     }
     let profile = Personal { email: Some(email.clone()), ..Personal::named(Some(name)) };
     unit.instance().execute_with::<User>(id, UserCommand::Create(id.clone()), profile).await
-}
-
-async fn issue_single(
-    unit: &Unit,
-    kind: CredentialKind,
-    holder_and_issuer: Option<(&UserId, &UserId)>,
-    lifetime: Option<Seconds>,
-) -> Result<Token> {
-    let (unit, holder) = (unit.instance(), holder_and_issuer.map(|(user, _)| user.into()));
-    let sponsor = match holder_and_issuer {
-        Some((user, issuer)) => {
-            Refusal::unless(
-                require::<User>(&unit, user, Thing::User).await?.is_active(),
-                "this user is disabled",
-            )?;
-            Some(sponsor_state(&unit, issuer).await?.sponsor())
-        }
-        None => None,
-    };
-    credentials::revoke_all(&unit, kind, holder.as_ref(), Cause::Replaced).await?;
-    let expires_at = lifetime.map(|lifetime| lifetime.after(unit.now()));
-    let details = Issue { kind, holder, sponsor, expires_at, ..Issue::default() };
-    Ok(credentials::issue(&unit, details, Personal::default()).await?.1)
-}
-
-async fn spend(unit: &Unit, token: &Token, kind: CredentialKind) -> Result<()> {
-    if credentials::live(unit, token).await?.issue.kind != kind {
-        return Err(Refusal::Unauthenticated.into());
-    }
-    credentials::revoke(&unit.instance(), &token.id(), Cause::Used).await.map(drop)
 }
 
 /// The other admin is read by the unit, so two cannot remove each other at once.

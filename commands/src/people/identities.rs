@@ -1,6 +1,8 @@
 //! Identities that other parties vouch for. An account is found by issuer and subject, never by its address.
 
-use procura_domain::{AuthMethod, Email, IdentityId, Refusal, Role, TenantId, User, UserCommand, UserId};
+use procura_domain::{
+    AuthMethod, Email, IdentityId, Refusal, Role, TenantId, User, UserCommand, UserId, id_from_hash,
+};
 use procura_store::{Result, Unit};
 
 use super::accounts;
@@ -73,5 +75,5 @@ fn id_of(unit: &Unit, issuer: &str, subject: &str) -> Result<IdentityId> {
     Refusal::unless((1..=MAX_ISSUER_BYTES).contains(&issuer.len()), "an issuer has 1 to 2048 bytes")?;
     Refusal::unless((1..=MAX_SUBJECT_BYTES).contains(&subject.len()), "a subject has 1 to 255 bytes")?;
     let hash = unit.store().master_key().keyed_hash("identity", &serde_json::to_vec(&[issuer, subject])?);
-    Ok(hash.first_chunk::<16>().copied().unwrap_or_default().into())
+    Ok(id_from_hash(hash))
 }

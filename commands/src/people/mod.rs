@@ -1,5 +1,6 @@
 //! People and services: who is calling, their accounts, credentials and memberships.
 
+mod account_links;
 pub mod accounts;
 pub mod agent_keys;
 mod caller;

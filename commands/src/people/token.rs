@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use procura_domain::{CredentialId, CredentialKind, TenantId, digest};
+use procura_domain::{CredentialId, CredentialKind, TenantId, digest, id_from_hash};
 use procura_store::MasterKey;
 use rand::distr::{Alphanumeric, SampleString};
 use sha2::{Digest, Sha256};
@@ -57,7 +57,7 @@ impl Token {
     }
 
     pub fn id(&self) -> CredentialId {
-        Sha256::digest(&self.0).first_chunk::<16>().copied().unwrap_or_default().into()
+        id_from_hash(Sha256::digest(&self.0))
     }
 
     pub fn reveal(&self) -> &str {

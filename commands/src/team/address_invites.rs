@@ -5,7 +5,7 @@ use std::sync::Arc;
 use procura_domain::{
     Acceptance, AuthMethod, DateTime, Email, Invite, InviteCommand, InviteId, InviteStatus, Invitee,
     JoinMode, Membership, MembershipCommand, Offer, Permission, Powers, Reach, Refusal, Role, Seconds,
-    TenantId, Thing, User, UserCommand, UserId, digest,
+    TenantId, Thing, User, UserCommand, UserId, digest, id_from_hash,
 };
 use procura_store::{Result, Store, Unit};
 
@@ -27,7 +27,7 @@ pub enum Follower<'a> {
 /// The same in every tenant, so that each has one invite for an address.
 pub fn id_of(store: &Store, email: &Email) -> InviteId {
     let hash = store.master_key().keyed_hash("invited address", email.as_str().as_bytes());
-    hash.first_chunk::<16>().copied().unwrap_or_default().into()
+    id_from_hash(hash)
 }
 
 /// None once it has been accepted.

@@ -3,6 +3,7 @@
 pub mod address_invites;
 mod assigning;
 pub mod budgets;
+mod checkout;
 pub mod hiring;
 pub mod invites;
 pub mod joining;

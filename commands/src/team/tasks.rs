@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use procura_domain::{
-    AgentId, CommentId, Company, CompanyCommand, Goal, GoalId, Name, Notes, Permission, Personal,
-    PrincipalId, Priority, Project, ProjectId, Reach, Refusal, Task, TaskCommand, TaskFacts, TaskId,
-    TaskStatus, Thing,
+    CommentId, Company, CompanyCommand, Goal, GoalId, Name, Notes, Permission, Personal, PrincipalId,
+    Priority, Project, ProjectId, Reach, Refusal, Task, TaskCommand, TaskFacts, TaskId, TaskStatus, Thing,
 };
 use procura_store::{Result, Unit};
 
 use super::assigning::{
     require_may_assign, require_may_take, require_may_work, require_strategy_for, require_within_scope,
 };
+pub use super::checkout::*;
 use super::{budgets, linked, permit};
 use crate::people::Caller;
 use crate::{new_id, require};
@@ -31,12 +31,6 @@ pub struct TaskChange {
     pub status: Option<TaskStatus>,
     /// The run of the agent that makes the change.
     pub run: Option<Name>,
-}
-
-pub struct Checkout {
-    pub agent_id: AgentId,
-    pub run: Option<Name>,
-    pub expected: Vec<TaskStatus>,
 }
 
 /// It takes its project from its parent, and its goal from either, unless they are given.
@@ -75,10 +69,11 @@ pub async fn update(unit: &Unit, caller: &Caller, id: &TaskId, change: &TaskChan
     };
     let before = open(unit, caller, id, is_own).await?;
     if is_limited(caller)
-        && before.run.as_ref().zip(change.run.as_ref()).is_some_and(|(holder, run)| holder != run)
+        && before.run.is_some()
+        && before.run != change.run
         && before.assignee.as_ref() == Some(principal)
     {
-        return Err(Refusal::conflict("another run has checked out this task").into());
+        return Err(Refusal::conflict("only the run that checked out this task can change it").into());
     }
     let facts = changed(unit, id, before.facts.clone(), change).await?;
     if facts.project_id != before.facts.project_id {
@@ -107,47 +102,6 @@ pub async fn update(unit: &Unit, caller: &Caller, id: &TaskId, change: &TaskChan
     unit.state::<Task>(id).await
 }
 
-/// Of any number that race, one commits; the rest run again, and find it taken.
-pub async fn check_out(unit: &Unit, caller: &Caller, id: &TaskId, checkout: &Checkout) -> Result<Arc<Task>> {
-    let (task, Checkout { agent_id, run, expected }) = (open(unit, caller, id, |_| true).await?, checkout);
-    match caller.authority.principal.agent() {
-        Some(own) if own == *agent_id => {}
-        Some(_) => return Err(Refusal::forbidden("an agent can check out a task only for itself").into()),
-        None => require_may_assign(unit, caller, &task, &agent_id.into()).await?,
-    }
-    require_may_work(unit, &task, agent_id).await?;
-    let (agent_id, run, expected) = (agent_id.clone(), run.clone(), expected.clone());
-    unit.execute::<Task>(id, TaskCommand::CheckOut { agent_id, run, expected, now: unit.now() }).await
-}
-
-/// An agent can release only its own task, and only from the run that holds it.
-pub async fn release(unit: &Unit, caller: &Caller, id: &TaskId, run: Option<&Name>) -> Result<Arc<Task>> {
-    let (task, principal) = (open(unit, caller, id, |_| true).await?, &caller.authority.principal);
-    let holds = task.assignee.as_ref().is_none_or(|assignee| assignee == principal)
-        && task.run.as_ref().is_none_or(|holder| Some(holder) == run);
-    if !holds && is_limited(caller) {
-        return Err(
-            Refusal::conflict("only the assignee's run that checked out this task can release it").into()
-        );
-    }
-    require_may_take(unit, caller, &task).await?;
-    unit.execute::<Task>(id, TaskCommand::Release).await
-}
-
-pub async fn force_release(
-    unit: &Unit,
-    caller: &Caller,
-    id: &TaskId,
-    clear_assignee: bool,
-) -> Result<Arc<Task>> {
-    caller.person()?;
-    let task = open(unit, caller, id, |_| false).await?;
-    if clear_assignee {
-        require_may_take(unit, caller, &task).await?;
-    }
-    unit.execute::<Task>(id, TaskCommand::ForceRelease { clear_assignee }).await
-}
-
 pub async fn comment(unit: &Unit, caller: &Caller, id: &TaskId, body: &str) -> Result<CommentId> {
     open(unit, caller, id, |_| true).await?;
     Refusal::unless(!body.trim().is_empty(), "a comment cannot be empty")?;
@@ -158,7 +112,7 @@ pub async fn comment(unit: &Unit, caller: &Caller, id: &TaskId, body: &str) -> R
         .map(|_| comment)
 }
 
-async fn open(
+pub(super) async fn open(
     unit: &Unit,
     caller: &Caller,
     id: &TaskId,
@@ -171,7 +125,7 @@ async fn open(
 }
 
 /// Whether they can work only on tasks of their own, as agents do.
-fn is_limited(caller: &Caller) -> bool {
+pub(super) fn is_limited(caller: &Caller) -> bool {
     caller.authority.reach(Permission::TaskWrite) != Reach::All
 }
 

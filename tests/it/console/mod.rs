@@ -3,6 +3,7 @@
 mod approving;
 mod authenticator;
 mod browser;
+mod inviting;
 mod managing;
 mod passkeys;
 mod signing_in;

@@ -1,5 +1,6 @@
 //! Requests that are too large, too deep or too slow are refused early, and hold up nobody.
 
+use futures_util::future::select_all;
 use reqwest::Method;
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::TcpStream;
@@ -56,4 +57,29 @@ async fn requests_that_never_finish_hold_up_nobody() {
         );
     }
     agent.echo().await.ok();
+}
+
+#[tokio::test]
+async fn a_slow_head_is_dropped_and_a_slow_body_is_refused() {
+    let server = TestServer::start("[http]\nhead_seconds = 1\nbody_seconds = 1", &[]).await;
+    let mut head = begin(&server, "POST /v1/tenants HTTP/1.1\r\nhost: local").await;
+    let body =
+        begin(&server, "POST /v1/tenants HTTP/1.1\r\nhost: localhost\r\ncontent-length: 9\r\n\r\n{").await;
+    assert_eq!(status(body).await, "408");
+    assert_eq!(head.read(&mut [0; 1]).await.unwrap(), 0);
+}
+
+#[tokio::test]
+async fn unfinished_large_bodies_share_a_bounded_room_that_small_ones_do_not_need() {
+    let server = TestServer::start(&format!("{BANK}\n[http]\narriving_megabytes = 1"), &[]).await;
+    let head = "POST /v1/tenants HTTP/1.1\r\nhost: localhost\r\ncontent-length: 1000001\r\n\r\n";
+    let unfinished = format!("{head}{}", " ".repeat(1_000_000));
+    let streams = [begin(&server, &unfinished).await, begin(&server, &unfinished).await];
+    let (refused, _, waiting) = select_all(streams.map(|stream| Box::pin(status(stream)))).await;
+    assert_eq!(refused, "503");
+    server.autonomous(json!(["echo"])).await.echo().await.ok();
+
+    drop(waiting);
+    let large = || server.manage(Method::PATCH, "/settings").body(format!("{{{}}}", " ".repeat(900_000)));
+    eventually("room", || async { try_send(large()).await.ok().filter(|reply| reply.status == 200) }).await;
 }

@@ -1,46 +1,6 @@
-//! Companies, the two modes, and what the company's pages read.
+//! Companies, and what the company's pages read.
 
 use super::*;
-
-#[tokio::test]
-async fn local_mode_needs_no_sign_in_and_lists_every_tenant_as_a_company() {
-    let (_server, board) = local().await;
-    let health = board.get("/api/health").await.is(200);
-    assert_has(&health, json!({ "deploymentMode": "local_trusted", "bootstrapStatus": "ready" }));
-    let me = board.get("/api/cli-auth/me").await.is(200);
-    assert_has(
-        &me,
-        json!({ "source": "local_implicit", "isInstanceAdmin": true, "companyIds": [board.company] }),
-    );
-
-    let companies = board.get("/api/companies").await.is(200);
-    assert_eq!(companies.as_array().unwrap().len(), 3);
-    for company in companies.as_array().unwrap() {
-        assert_eq!(uuid::Uuid::try_parse(&text(&company["id"])).unwrap().get_version_num(), 4);
-        assert_eq!(&board.get(&path("companies", company, "")).await.is(200), company);
-    }
-    board.get(&format!("/api/companies/{}", uuid::Uuid::new_v4())).await.is(404);
-}
-
-#[tokio::test]
-async fn local_mode_refuses_a_request_that_came_through_a_proxy() {
-    let (server, _) = local().await;
-    let request =
-        server.at_base(reqwest::Method::GET, "/api/companies").header("x-forwarded-for", "192.0.2.1");
-    send(request).await.is(403);
-}
-
-#[tokio::test]
-async fn health_names_the_bootstrap_command_until_there_is_an_admin() {
-    let server = TestServer::start(BANK, AUTHENTICATED).await;
-    let stranger = Client::of(&server, "");
-    let pending =
-        json!({ "bootstrapStatus": "bootstrap_pending", "bootstrapCommand": "procura admin bootstrap" });
-    assert_has(&stranger.get("/api/health").await.is(200), pending);
-    stranger.post("/api/companies", json!({ "name": "Mine" })).await.is(401);
-    server.admin().await;
-    assert_eq!(stranger.get("/api/health").await.is(200)["bootstrapStatus"], "ready");
-}
 
 #[tokio::test]
 async fn an_archived_company_can_only_be_read_until_it_is_restored() {

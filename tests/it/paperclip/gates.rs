@@ -98,5 +98,6 @@ async fn only_the_assignees_run_moves_a_started_issue_on() {
     let done = json!({ "status": "done" });
     lead.patch(&issue, done.clone()).await.is(403);
     worker.in_run(Some("later")).patch(&issue, done.clone()).await.is(409);
+    worker.in_run(None).patch(&issue, done.clone()).await.is(409);
     worker.patch(&issue, done).await.is(200);
 }

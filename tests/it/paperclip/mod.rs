@@ -11,6 +11,7 @@ mod gates;
 mod issues;
 mod joining;
 mod members;
+mod modes;
 mod plans;
 mod scopes;
 

@@ -78,6 +78,7 @@ impl Reader {
     pub async fn next(&mut self) -> (Delivery, Value) {
         let delivery =
             tokio::time::timeout(PATIENCE, self.consumer.next()).await.expect("a message").unwrap().unwrap();
+        inspect("the bus", &delivery.data);
         let body = serde_json::from_slice(&delivery.data).unwrap();
         (delivery, body)
     }

@@ -8,6 +8,7 @@ mod people;
 mod process;
 mod remains;
 mod script;
+mod secrets;
 mod server;
 
 use std::time::Duration;
@@ -18,6 +19,7 @@ pub use mail::*;
 pub use oauth::*;
 pub use people::*;
 pub use process::*;
+pub use secrets::*;
 pub use serde_json::{Value, json};
 pub use server::*;
 

@@ -9,7 +9,7 @@ use procura_store::Clock;
 use reqwest::Method;
 use tokio::process::{Child, Command};
 
-use super::{Api, Installation, eventually, try_send};
+use super::{Api, Installation, eventually, inspect, try_send};
 
 pub const PROGRAM: &str = env!("CARGO_BIN_EXE_procura");
 
@@ -119,5 +119,11 @@ impl Process {
     pub async fn end(mut self, signal: Signal) -> ExitStatus {
         self.signal(signal);
         self.child.wait().await.unwrap()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        inspect("a process's log", &std::fs::read(&self.log).unwrap_or_default());
     }
 }

@@ -2,12 +2,9 @@
 
 use sqlx::{Connection, PgConnection};
 
-use super::{PASSWORD, unique};
+use super::{secret_pattern, unique};
 
-/// Each of our tokens, any JWT, a webhook's secret, and a private key.
-const SECRET_SHAPES: &str = r"procura_[a-z]{3}_[a-z0-9-]*_[\w-]{43}|eyJ[\w-]{8,}\.eyJ[\w-]{8,}\.[\w-]{20,}|osk-v1\.|whsec_|PRIVATE KEY";
-
-/// The events that hold a secret. The bus, the feed and the exports carry nothing but events.
+/// The events that hold a secret.
 pub async fn examine(database_url: &str) -> sqlx::Result<Vec<String>> {
     let mut connection = PgConnection::connect(database_url).await?;
     if let Ok(folder) = std::env::var("PROCURA_TEST_KEEP_LOGS") {
@@ -17,7 +14,7 @@ pub async fn examine(database_url: &str) -> sqlx::Result<Vec<String>> {
         )?;
     }
     let sql = "SELECT event_type FROM events WHERE concat(payload, metadata, personal) ~ $1 LIMIT 5";
-    sqlx::query_scalar(sql).bind(format!("{SECRET_SHAPES}|{PASSWORD}")).fetch_all(&mut connection).await
+    sqlx::query_scalar(sql).bind(secret_pattern()).fetch_all(&mut connection).await
 }
 
 /// The start of the log as it is exported, from which the fixture of a new format is chosen.

@@ -7,9 +7,10 @@ use std::sync::Arc;
 use clap::Parser;
 use procura::config::Config;
 use procura::serve::{ServeArgs, Server};
-use procura_store::{Clock, MasterKey, Store};
+use procura_store::{Clock, MasterKey, Store, StoreOptions};
 use sqlx::{Connection, Executor, PgConnection};
 
+use super::secrets::{inspecting_tracer, take_leaks};
 use super::{Api, BANK, required, unique};
 
 /// What replicas share. The database is dropped with the last of them.
@@ -57,8 +58,8 @@ impl Drop for Installation {
         };
         // Not joined: the drop waits for every half-open connection, and this thread's would never finish opening.
         std::thread::spawn(move || runtime().block_on(finish));
-        let leaks = leaks.recv().unwrap_or_default();
-        assert!(leaks.is_empty() || std::thread::panicking(), "secrets are in the log: {leaks:?}");
+        let leaks = [leaks.recv().unwrap_or_default(), take_leaks()].concat();
+        assert!(leaks.is_empty() || std::thread::panicking(), "secrets have leaked: {leaks:?}");
     }
 }
 
@@ -103,7 +104,10 @@ impl TestServer {
         args.database.data_dir = installation.data_dir();
         args.database.database_url = Some(installation.database_url.clone());
         args.database.master_key = Some(installation.master_key.clone());
-        let server = Server::start(&args, Config::parse(config)?, installation.clock.clone()).await?;
+        let adjust = |store: &mut StoreOptions| {
+            (store.clock, store.tracer) = (installation.clock.clone(), inspecting_tracer())
+        };
+        let server = Server::start_with(&args, Config::parse(config)?, adjust).await?;
         let api = Api::new(
             &format!("http://{}", server.address),
             server.addresses.base(),

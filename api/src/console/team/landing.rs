@@ -12,7 +12,8 @@ use crate::console::form::Form;
 use crate::console::text::When;
 use crate::console::{link, render, sign_in};
 use crate::management::me::{self, Me};
-use crate::management::team::invitees::{self, Invitation, InviteToken, KeyClaiming};
+use crate::management::team::invitation::Invitation;
+use crate::management::team::invitees::{self, InviteToken, KeyClaiming};
 use crate::web::Access::{Public, SignedIn};
 use crate::web::{ApiError, Body, Context, Manager, Reply, Routes};
 

@@ -10,7 +10,7 @@ use crate::console::notice::Notice;
 use crate::console::shell::Shell;
 use crate::console::text::{When, Words};
 use crate::console::{Screen, link, render};
-use crate::management::team::invitees::Invitation;
+use crate::management::team::invitation::Invitation;
 use crate::management::team::own::{self, ApplicationView, Applying};
 use crate::web::Access::SignedIn;
 use crate::web::{Body, Manager, Reply, Routes};

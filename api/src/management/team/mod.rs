@@ -2,6 +2,7 @@
 
 pub mod budgets;
 pub mod inbox;
+pub mod invitation;
 pub mod invitees;
 pub mod invites;
 pub mod names;

@@ -16,10 +16,9 @@ use utoipa::ToSchema;
 
 use super::names::Names;
 use super::proposals::{self, ProposalView};
-use crate::agent_auth::{AskedCapability, asks};
 use crate::management::at;
 use crate::web::Access::{All, Own};
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{AskedCapability, Body, Json, ListQuery, Manager, Query, Reply, Routes, asks};
 
 pub fn routes(routes: &mut Routes) {
     let (read, configure) = (All(Permission::WorkRead), All(Permission::AgentConfigure));

@@ -12,7 +12,7 @@ use procura_projections::Page;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::invitees::{self, Invitation};
+use super::invitation::{self, Invitation};
 use crate::web::Access::SignedIn;
 use crate::web::{Body, Json, Manager, Reply, Routes};
 
@@ -72,7 +72,7 @@ pub async fn invites(manager: Manager) -> Reply<Json<Page<Invitation>>> {
             let invite = there.run(async |unit| Ok(unit.state::<Invite>(&id).await?)).await?;
             let status = there.run(async |unit| Ok(invites::status(&unit, &invite).await?)).await?;
             if matches!(status, InviteStatus::Pending | InviteStatus::Declined) {
-                open.push(invitees::describe(&there, &invite).await?);
+                open.push(invitation::describe(&there, &invite).await?);
             }
         }
     }
@@ -89,7 +89,7 @@ pub async fn accept(manager: Manager) -> Reply<Json<Place>> {
 pub async fn decline(manager: Manager) -> Reply<Json<Invitation>> {
     let (id, user) = (manager.parameter("id", Thing::Invite)?, manager.caller.person()?);
     let invite = manager.run(async |unit| Ok(address_invites::decline(&unit, user, &id).await?)).await?;
-    invitees::describe(&manager, &invite).await.map(Json)
+    invitation::describe(&manager, &invite).await.map(Json)
 }
 
 pub async fn apply(

@@ -14,9 +14,9 @@ use serde::Serialize;
 use super::description::invalid;
 use super::{Description, KnownClient, Registered, find};
 use crate::identity::Presentation;
-use crate::oauth::{REGISTER, offering};
+use crate::oauth::REGISTER;
 use crate::web::Access::{AgentSide, Public};
-use crate::web::{ApiError, Body, Context, Json, Reply, Routes};
+use crate::web::{ApiError, Body, Context, Json, Reply, Routes, offering};
 
 pub fn routes(routes: &mut Routes) {
     routes

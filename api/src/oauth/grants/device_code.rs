@@ -8,8 +8,8 @@ use serde::Serialize;
 use super::{ClientGrant, polling};
 use crate::hand_off::KeyOrder;
 use crate::oauth::minting::{SignIn, TokenReply};
-use crate::oauth::{TokenRequest, authorize, clients, consent, offering, resources};
-use crate::web::{Json, Reply};
+use crate::oauth::{TokenRequest, authorize, clients, consent, resources};
+use crate::web::{Json, Reply, offering};
 
 #[derive(Serialize)]
 pub struct Started {

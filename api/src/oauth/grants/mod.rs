@@ -1,12 +1,10 @@
 //! The token endpoint: one file for each grant, and what they share.
 
 mod authorization_code;
-mod ciba;
 mod client_credentials;
 pub mod device_code;
 pub mod polling;
 mod refresh_token;
-mod token_exchange;
 
 use std::sync::Arc;
 
@@ -20,7 +18,7 @@ use super::clients::{self, KnownClient};
 use super::minting::{self, SignIn, TokenReply};
 use super::{TokenRequest, invalid_grant, refusal, resources};
 use crate::web::{ApiError, Json, Reply};
-use crate::{aid, auth_md};
+use crate::{aid, auth_md, pact};
 
 /// The grants that work at a tenant's token endpoint.
 pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
@@ -49,8 +47,10 @@ pub async fn token(request: TokenRequest) -> Reply<Response> {
         GrantType::ClientCredentials => client_credentials::grant(&request).await,
         GrantType::DeviceCode => device_code::grant(&request).await,
         GrantType::RefreshToken => refresh_token::grant(&request).await,
-        GrantType::Ciba => return Ok(Json(ciba::grant(&request).await?).into_response()),
-        GrantType::TokenExchange => return Ok(Json(token_exchange::grant(&request).await?).into_response()),
+        GrantType::Ciba => return Ok(Json(pact::ciba_grant::grant(&request).await?).into_response()),
+        GrantType::TokenExchange => {
+            return Ok(Json(pact::token_exchange::grant(&request).await?).into_response());
+        }
     };
     Ok(Json(reply?).into_response())
 }

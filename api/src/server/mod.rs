@@ -1,9 +1,15 @@
 //! Accepts connections, within limits, until told to drain.
 
+mod challenge;
+mod cors;
+mod front_door;
+mod gate;
+
 use std::sync::Arc;
 use std::time::Duration;
 
 use axum::extract::Request;
+use futures_util::future::BoxFuture;
 use hyper::body::Incoming;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
@@ -13,17 +19,19 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tower::ServiceExt;
 
-use super::Routes;
 use crate::App;
+use crate::web::{Intake, Routes};
 
-const MAX_CONNECTIONS: usize = 10_000;
 const MAX_HEAD_BYTES: usize = 64 << 10;
-/// Also how long a connection may sit idle, which must be longer than a load balancer's 60 seconds.
-const HEAD_PATIENCE: Duration = Duration::from_secs(75);
 const DRAIN_PATIENCE: Duration = Duration::from_secs(25);
 
 /// Returns once the app's stop token is cancelled and the requests and upstream calls under way have ended.
-pub async fn serve(app: App, listener: TcpListener) {
+pub fn serve(app: App, listener: TcpListener) -> BoxFuture<'static, ()> {
+    // Boxed, so that it is compiled with this crate's optimisation and not its caller's.
+    Box::pin(accept(app, listener))
+}
+
+async fn accept(app: App, listener: TcpListener) {
     let routes = if app.options.is_health_only {
         let mut probes = Routes::default();
         crate::health::probes(&mut probes);
@@ -31,13 +39,15 @@ pub async fn serve(app: App, listener: TcpListener) {
     } else {
         crate::routes()
     };
-    let (router, connections) = (routes.into_router(&app), GracefulShutdown::new());
-    let room = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+    let (router, connections) = (gate::router(routes, &app), GracefulShutdown::new());
+    let limits = app.options.http;
+    let (room, intake) = (Arc::new(Semaphore::new(limits.connections.get() as usize)), Intake::new(&limits));
     if !app.options.is_health_only {
         app.tasks.spawn(crate::doors::keep_releasing(app.clone()));
     }
     let mut http = http1::Builder::new();
-    http.timer(TokioTimer::new()).header_read_timeout(HEAD_PATIENCE).max_buf_size(MAX_HEAD_BYTES);
+    let head_patience = Duration::from_secs(limits.head_seconds.get().into());
+    http.timer(TokioTimer::new()).header_read_timeout(head_patience).max_buf_size(MAX_HEAD_BYTES);
 
     while let Some(accepted) = app.stop.run_until_cancelled(listener.accept()).await {
         let (stream, peer) = match accepted {
@@ -51,10 +61,10 @@ pub async fn serve(app: App, listener: TcpListener) {
         let Ok(permit) = room.clone().try_acquire_owned() else { continue };
         // Without it a reply is only slower.
         let _ = stream.set_nodelay(true);
-        let router = router.clone();
+        let (router, intake) = (router.clone(), intake.clone());
         let service = service_fn(move |mut request: Request<Incoming>| {
             request.extensions_mut().insert(peer);
-            router.clone().oneshot(request)
+            router.clone().oneshot(request.map(|body| intake.admit(body)))
         });
         let connection = connections.watch(http.serve_connection(TokioIo::new(stream), service));
         tokio::spawn(async move { drop((connection.await, permit)) });

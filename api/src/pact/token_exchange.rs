@@ -1,18 +1,18 @@
 //! Token exchange (RFC 8693): a sign-in's token for a bootstrap token, or a delegated token for a narrower one.
 
 use procura_commands::tokens::Wanted;
-use procura_domain::{AgentId, Consented, GrantType, Restrictions, Scopes, Seconds};
+use procura_domain::{AgentId, Consented, GrantType, PURCHASE, Restrictions, Scopes, Seconds};
 
-use super::ClientGrant;
-use crate::identity::read_access_token;
-use crate::oauth::{Params, TokenRequest, invalid_grant, invalid_scope, refusal};
-use crate::pact::claims::{Claims, Delegation, lineage};
-use crate::pact::delegated::{
+use super::claims::{Claims, Delegation, lineage};
+use super::delegated::{
     self, ACCESS_TOKEN, Delegated, Form, Issued, PURCHASE_AUTHORIZATION, granted_scopes, seconds_left,
 };
-use crate::pact::intent::{Detail, Intent, PURCHASE, invalid_details};
-use crate::pact::viewer::Viewer;
-use crate::pact::{assertion, bootstrap};
+use super::intent::{Detail, Intent, invalid_details};
+use super::viewer::Viewer;
+use super::{assertion, bootstrap};
+use crate::identity::read_access_token;
+use crate::oauth::grants::ClientGrant;
+use crate::oauth::{Params, TokenRequest, invalid_grant, invalid_scope, refusal};
 use crate::web::{ApiError, Reply};
 
 const JWT: &str = "urn:ietf:params:oauth:token-type:jwt";

@@ -1,4 +1,4 @@
-//! CIBA's grant, in poll mode. The request itself is made in `pact::backchannel`.
+//! CIBA's grant, in poll mode. The request itself is made in `backchannel`.
 
 use std::sync::Arc;
 
@@ -8,14 +8,14 @@ use procura_domain::{
     Approval, Chain, Consented, ConsentedAct, GrantType, Purpose, Restrictions, Ticket, TicketKind, digest,
 };
 
-use super::{ClientGrant, polling};
+use super::claims::{Allowed, Audit, Claims, Oversight, Task};
+use super::delegated::{self, Form, Issued, granted_scopes};
+use super::intent::Intent;
+use super::requested::Requested;
+use super::viewer::Viewer;
+use crate::oauth::grants::{ClientGrant, polling};
 use crate::oauth::minting::{self, SignIn};
 use crate::oauth::{TokenRequest, invalid_grant, refusal};
-use crate::pact::backchannel::Requested;
-use crate::pact::claims::{Allowed, Audit, Claims, Oversight, Task};
-use crate::pact::delegated::{self, Form, Issued, granted_scopes};
-use crate::pact::intent::Intent;
-use crate::pact::viewer::Viewer;
 use crate::web::Reply;
 
 pub async fn grant(request: &TokenRequest) -> Reply<Issued> {

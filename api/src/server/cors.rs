@@ -11,6 +11,7 @@ use crate::hand_off::{KEY_CODE, KEY_EXCHANGE};
 use crate::mcp::MCP;
 use crate::oauth::{DEVICE_AUTHORIZATION, PAR, REGISTER, REVOKE, TOKEN, USERINFO};
 use crate::tasks::TASK_COMPLETE;
+use crate::web::TENANT_PREFIX;
 
 const OPEN: [&str; 8] = [DEVICE_AUTHORIZATION, KEY_EXCHANGE, MCP, PAR, REGISTER, REVOKE, TOKEN, USERINFO];
 
@@ -39,7 +40,7 @@ pub(super) fn allows(app: &App, route: &str, headers: &HeaderMap) -> bool {
     let is_near = || {
         origin.to_str().ok().and_then(|origin| Url::parse(origin).ok()).is_some_and(|url| is_loopback(&url))
     };
-    let path = route.strip_prefix(super::routes::TENANT_PREFIX).unwrap_or(route);
+    let path = route.strip_prefix(TENANT_PREFIX).unwrap_or(route);
     (OPEN.contains(&path)
         || (OPEN_TO_KEYS.contains(&path) && is_for_a_key(headers))
         || path.contains("/.well-known/"))

@@ -6,9 +6,9 @@ use axum::response::Response;
 use procura_commands::catalogue;
 use procura_domain::{AgentProtocol, TenantId};
 
-use super::{Access, ApiError};
 use crate::App;
 use crate::oauth::resource_metadata_url;
+use crate::web::{Access, ApiError};
 
 /// A challenge that the route has made itself stays first.
 pub(super) async fn explain(app: &App, path: &str, access: Access, response: &mut Response) {
