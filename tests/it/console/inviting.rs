@@ -24,12 +24,15 @@ async fn a_member_is_sent_on_or_offered_to_enrol_an_agent() {
 }
 
 #[tokio::test]
-async fn a_link_that_is_unknown_or_of_a_closed_tenant_is_unavailable_alike() {
+async fn an_unknown_link_is_unavailable_and_a_closed_tenants_says_so_when_used() {
     let (server, admin) = authenticated().await;
     let token = link(&admin, "both").await;
     land(&server, &token).await.saying("Join as a person");
     admin.patch("/settings/team", json!({ "join_mode": "closed" })).await.ok();
-    assert_eq!(land(&server, &token).await.text, land(&server, &format!("{token}x")).await.text);
+    let asking =
+        Visitor::of(&server).submit("/console/invite/agent", &[("token", &token), ("name", "Scout")]).await;
+    assert_eq!(asking.saying("closed").status, 403);
+    land(&server, &format!("{token}x")).await.saying("This invite is not available");
 }
 
 #[tokio::test]
@@ -39,7 +42,7 @@ async fn an_admin_who_has_a_passkey_lets_nobody_in_with_only_a_password() {
     let asked = server.post("/v1/invites/accept-as-agent", asking).await.ok();
     let approve = format!("/approvals/{}/approve", text(&asked["approval_id"]));
     let mut passkey = Authenticator::of(&admin).await;
-    assert_eq!(admin.post(&approve, json!({})).await.saying("passkey").status, 403);
+    assert_eq!(admin.sign_in_again().await.post(&approve, json!({})).await.saying("passkey").status, 403);
 
     let signed_in = passkey.sign_in(&server).await;
     let session = signed_in.header("set-cookie").split(['=', ';']).nth(1).unwrap();

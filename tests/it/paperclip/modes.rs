@@ -52,7 +52,7 @@ async fn local_mode_shows_the_board_at_once_and_no_way_to_sign_in() {
     assert_eq!((sign_in.status, sign_in.header("location")), (303, "/console"));
     let landing = (server.at_base(Method::POST, "/console/invite").header("sec-fetch-site", "same-origin"))
         .form(&[("token", text(&invite["token"])), ("as", "account".to_owned())]);
-    let pages = ["/console/t/default", "/console/t/default/inbox", "/console/account"];
+    let pages = ["/console/t/default", "/console/t/default/approvals", "/console/account"];
     for request in pages.map(|page| server.at_base(Method::GET, page)).into_iter().chain([landing]) {
         let page = send(request).await;
         assert_eq!(page.status, 200, "{}", page.text);

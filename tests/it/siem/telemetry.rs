@@ -109,10 +109,11 @@ async fn what_is_not_sampled_is_not_sent() {
 #[tokio::test]
 async fn without_a_collector_the_callers_context_is_passed_on_and_none_is_made_up() {
     let upstream = Receiver::start(Answer::Accept).await;
-    let server = TestServer::start(&with_lookup(BANK, &upstream), &[]).await;
-    let traceparent = traced_lookup(&server, "01").await;
+    let installation = Installation::new().await;
+    let server = serve(&installation, &with_lookup(BANK, &upstream), &[]).await;
+    let traceparent = traced_lookup(&server.api, "01").await;
     assert_eq!(upstream.so_far()[0].headers["traceparent"], traceparent);
-    let page = server.get("/events?types=agent.registered,usage.allowed").await.ok();
+    let page = server.api.get("/events?types=agent.registered,usage.allowed").await.ok();
     assert_eq!(
         [&page["items"][0]["traceparent"], &page["items"][1]["traceparent"]],
         [&Value::Null, &json!(traceparent)]
