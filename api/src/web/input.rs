@@ -1,5 +1,6 @@
 //! Bodies, queries and headers, each within its limit.
 
+use axum::BoxError;
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode};
@@ -35,17 +36,20 @@ pub async fn read_body(request: Request) -> Reply<Bytes> {
 }
 
 pub async fn read_body_up_to(request: Request, max_bytes: usize, limit: &'static str) -> Reply<Bytes> {
-    match Limited::new(request.into_body(), max_bytes).collect().await {
-        Ok(collected) => Ok(collected.to_bytes()),
-        Err(error) if error.is::<LengthLimitError>() => {
-            Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", limit))
+    let refusal = |error: BoxError| {
+        if error.is::<LengthLimitError>() {
+            return ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", limit);
         }
-        Err(error) => {
-            let mut causes = std::iter::successors(error.source(), |cause| cause.source());
-            let stalled = causes.find_map(|cause| cause.downcast_ref::<Stalled>());
-            Err(stalled.map_or_else(|| ApiError::invalid("the body was cut short"), ApiError::from))
-        }
+        let mut causes = std::iter::successors(error.source(), |cause| cause.source());
+        let stalled = causes.find_map(|cause| cause.downcast_ref::<Stalled>());
+        stalled.map_or_else(|| ApiError::invalid("the body was cut short"), ApiError::from)
+    };
+    let (mut body, mut bytes) = (Limited::new(request.into_body(), max_bytes), Vec::new());
+    // Copied, because a frame of one byte would keep the whole buffer that it was read into.
+    while let Some(frame) = body.frame().await {
+        bytes.extend_from_slice(&frame.map_err(refusal)?.into_data().unwrap_or_default());
     }
+    Ok(bytes.into())
 }
 
 /// A query string. An empty parameter counts as absent, as forms and shell scripts send them.
