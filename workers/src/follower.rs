@@ -67,7 +67,7 @@ impl Runner {
                     Ok(passed) => {
                         retry = FIRST_RETRY;
                         let earned = REST_PER_EVENT * passed.try_into().unwrap_or(0);
- tokio::time::sleep(earned.min(BUSY_PACE).max(F::PACE)).await;
+                        tokio::time::sleep(earned.min(BUSY_PACE).max(F::PACE)).await;
                     }
                     Err(problem) => {
                         tracing::warn!(worker = F::NAME, %problem, "a worker cannot go on, and will try again");

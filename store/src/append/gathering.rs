@@ -33,7 +33,7 @@ impl<T> Gathering<T> {
         !batch.is_empty()
     }
 
-    /// Three quarters of the recent average, so that it falls when callers leave, and one caller never waits.
+    /// Three quarters of the recent average, so that it falls to one when callers leave.
     fn awaited(&self) -> usize {
         (self.last_sizes.iter().sum::<usize>() * 3 / 8).min(MOST_AWAITED)
     }

@@ -12,6 +12,7 @@ use super::{Broker, BusError, BusOptions};
 
 /// With thousands unconfirmed, each message costs RabbitMQ half as much again.
 const UNCONFIRMED: usize = 160;
+pub(super) const BATCH: u32 = 2000;
 const PERSISTENT: u8 = 2;
 const REPLY_SUCCESS: u16 = 200;
 
@@ -51,7 +52,9 @@ impl Link {
 
     /// Counts in `confirmed` how many from the start the broker has taken.
     pub async fn publish(&self, messages: &[Message], confirmed: &mut usize) -> Result<(), BusError> {
-        for window in messages.chunks(UNCONFIRMED) {
+        // A backlog goes at once, or a broker that is slow to confirm would never be caught up with.
+        let is_backlog = messages.len() >= BATCH as usize;
+        for window in messages.chunks(if is_backlog { messages.len() } else { UNCONFIRMED }) {
             self.publish_together(window, confirmed).await?;
         }
         Ok(())

@@ -4,13 +4,12 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use super::link::Link;
+use super::link::{BATCH, Link};
 use super::message::Message;
 use super::{Broker, BusError};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const CONFIRM_TIMEOUT: Duration = Duration::from_secs(10);
-const BATCH: u32 = 2000;
 
 pub(crate) struct Publisher {
     broker: Broker,
