@@ -1,8 +1,10 @@
 //! Typed names and identifiers. Parsing checks them, so they are safe in paths, keys and routing keys.
+//! A request copies them dozens of times, so a copy shares its text.
 
-use std::fmt::{self, Write};
+use std::fmt;
 use std::str::FromStr;
 
+use ecow::{EcoString, eco_format};
 use serde::{Deserialize, Serialize};
 
 use crate::Refusal;
@@ -13,8 +15,9 @@ macro_rules! checked_string {
     ($(#[$doc:meta])* $name:ident, $expected:expr, $is_valid:expr) => {
         $(#[$doc])*
         #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize, utoipa::ToSchema)]
-        #[serde(try_from = "String")]
-        pub struct $name(String);
+        #[serde(try_from = "EcoString")]
+        #[schema(value_type = String)]
+        pub struct $name(EcoString);
 
         impl $name {
             pub fn as_str(&self) -> &str {
@@ -31,6 +34,14 @@ macro_rules! checked_string {
             type Error = Refusal;
 
             fn try_from(text: String) -> Result<Self, Refusal> {
+                text.parse()
+            }
+        }
+
+        impl TryFrom<EcoString> for $name {
+            type Error = Refusal;
+
+            fn try_from(text: EcoString) -> Result<Self, Refusal> {
                 let is_valid: fn(&str) -> bool = $is_valid;
                 if (1..=MAX_LENGTH).contains(&text.len()) && is_valid(&text) {
                     Ok(Self(text))
@@ -44,7 +55,7 @@ macro_rules! checked_string {
             type Err = Refusal;
 
             fn from_str(text: &str) -> Result<Self, Refusal> {
-                text.to_owned().try_into()
+                EcoString::from(text).try_into()
             }
         }
 
@@ -68,13 +79,17 @@ macro_rules! prefixed_ids {
 
         impl From<[u8; 16]> for $name {
             fn from(bytes: [u8; 16]) -> Self {
-                Self(bytes.iter().fold($prefix.to_owned(), |mut id, byte| {
-                    let _ = write!(id, "{byte:02x}");
-                    id
-                }))
+                Self(in_hex($prefix, &bytes))
             }
         }
     )+};
+}
+
+fn in_hex(prefix: &str, bytes: &[u8]) -> EcoString {
+    let mut text = EcoString::with_capacity(prefix.len() + 2 * bytes.len());
+    text.push_str(prefix);
+    bytes.iter().for_each(|byte| text.push_str(&eco_format!("{byte:02x}")));
+    text
 }
 
 fn has_prefix(text: &str, prefix: &str) -> bool {
@@ -143,7 +158,7 @@ checked_string!(
 /// The id of a task that is kept here, under which its calls and costs can be filed like any other's.
 impl From<[u8; 16]> for TaskId {
     fn from(bytes: [u8; 16]) -> Self {
-        Self(format!("tsk_{:032x}", u128::from_be_bytes(bytes)))
+        Self(in_hex("tsk_", &bytes))
     }
 }
 
@@ -157,10 +172,7 @@ checked_string!(SigningDeviceId, "a device id of 8 lower-case hex digits", |text
 
 impl From<[u8; 20]> for KeyAddress {
     fn from(bytes: [u8; 20]) -> Self {
-        Self(bytes.iter().fold("0x".to_owned(), |mut address, byte| {
-            let _ = write!(address, "{byte:02x}");
-            address
-        }))
+        Self(in_hex("0x", &bytes))
     }
 }
 
@@ -181,12 +193,12 @@ impl TenantId {
 
     /// The tenant whose issuer is the base URL.
     pub fn main() -> Self {
-        Self("default".to_owned())
+        Self("default".into())
     }
 
     /// Where events that belong to no tenant are kept: accounts and their sign-ins.
     pub fn instance() -> Self {
-        Self(Self::INSTANCE.to_owned())
+        Self(Self::INSTANCE.into())
     }
 
     pub fn is_instance(&self) -> bool {
@@ -197,7 +209,7 @@ impl TenantId {
 impl UserId {
     /// The implicit admin of local mode.
     pub fn local() -> Self {
-        Self("usr_local".to_owned())
+        Self("usr_local".into())
     }
 }
 

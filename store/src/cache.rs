@@ -4,13 +4,16 @@ use std::any::Any;
 use std::io;
 use std::sync::Arc;
 
-use moka::policy::EvictionPolicy;
 use procura_domain::{Entity, UniqueKey};
+use quick_cache::sync::DefaultLifecycle;
+use quick_cache::{OptionsBuilder, Weighter};
 
 use crate::stream::StreamId;
 
 /// Memory per entry beyond its serialised size: the key, the map's nodes and the empty fields.
 const OVERHEAD_BYTES: usize = 512;
+/// An entry must fit in one, and a tenant's catalogue can be large.
+const SHARDS: usize = 2;
 
 /// An aggregate of any type.
 pub(crate) trait State: Any + Send + Sync {
@@ -51,33 +54,50 @@ impl Versioned {
 }
 
 #[derive(Clone)]
-pub(crate) struct Cache(moka::sync::Cache<StreamId, Versioned>);
+pub(crate) struct Cache(Arc<quick_cache::sync::Cache<StreamId, Weighed, ByBytes, ahash::RandomState>>);
+
+#[derive(Clone)]
+struct Weighed {
+    entry: Versioned,
+    bytes: u64,
+}
+
+#[derive(Clone)]
+struct ByBytes;
+
+impl Weighter<StreamId, Weighed> for ByBytes {
+    fn weight(&self, _: &StreamId, weighed: &Weighed) -> u64 {
+        weighed.bytes
+    }
+}
 
 impl Cache {
-    pub fn new(max_bytes: u64) -> Self {
-        let weigh = |_: &StreamId, entry: &Versioned| {
-            let mut size = ByteCount(OVERHEAD_BYTES);
-            entry.state.write_json(&mut size).ok().and_then(|()| size.0.try_into().ok()).unwrap_or(u32::MAX)
-        };
-        let builder =
-            moka::sync::Cache::builder().max_capacity(max_bytes).eviction_policy(EvictionPolicy::lru());
-        Self(builder.weigher(weigh).build())
+    pub fn new(max_bytes: u64) -> crate::Result<Self> {
+        let entries = usize::try_from(max_bytes).unwrap_or(usize::MAX) / (2 * OVERHEAD_BYTES);
+        let mut options = OptionsBuilder::new();
+        options.shards(SHARDS).weight_capacity(max_bytes).estimated_items_capacity(entries);
+        let options = options.build().map_err(|error| crate::Error::Unavailable(error.to_string()))?;
+        let (hasher, lifecycle) = (ahash::RandomState::new(), DefaultLifecycle::default());
+        Ok(Self(Arc::new(quick_cache::sync::Cache::with_options(options, ByBytes, hasher, lifecycle))))
     }
 
     pub fn get(&self, stream: &StreamId) -> Option<Versioned> {
-        self.0.get(stream)
+        Some(self.0.get(stream)?.entry)
     }
 
     pub fn put(&self, stream: StreamId, entry: Versioned) {
-        self.0.insert(stream, entry);
+        let mut size = ByteCount(OVERHEAD_BYTES);
+        if entry.state.write_json(&mut size).is_ok() {
+            self.0.insert(stream, Weighed { entry, bytes: size.0 as u64 });
+        }
     }
 
     pub fn evict(&self, stream: &StreamId) {
-        self.0.invalidate(stream);
+        self.0.remove(stream);
     }
 
     pub fn clear(&self) {
-        self.0.invalidate_all();
+        self.0.clear();
     }
 }
 

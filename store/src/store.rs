@@ -102,7 +102,7 @@ impl Store {
     /// Neither migrates nor checks the master key, so that a database can be looked at as it is.
     pub fn attach(database_url: &str, options: StoreOptions) -> Result<Self, OpenError> {
         let address = address(database_url)?;
-        let cache = Cache::new(options.cache_bytes);
+        let cache = Cache::new(options.cache_bytes)?;
         let loader_on = |pool| Loader::new(pool, options.upcasters.clone(), cache.clone());
         let tail = Tail::default();
         // The appender loads while it holds the log's lock, so it must never queue for the requests' pool.

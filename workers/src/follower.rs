@@ -15,16 +15,16 @@ pub(crate) type Problem = Box<dyn std::error::Error + Send + Sync>;
 const FIRST_RETRY: Duration = Duration::from_millis(250);
 const LONGEST_RETRY: Duration = Duration::from_secs(5);
 /// A step that passes fewer positions than this has caught up.
-const CAUGHT_UP: i64 = 2000;
-/// So above 2,000 events a second the rest grows, up to `BUSY_PACE`.
+pub(crate) const BACKLOG: u32 = 2000;
+/// So above 2,000 events a second the rest grows, up to a worker's `BUSY_PACE`.
 const REST_PER_EVENT: Duration = Duration::from_micros(500);
-const BUSY_PACE: Duration = Duration::from_millis(150);
 
 pub(crate) trait Follower: Send + 'static {
     /// Names its checkpoint, and labels its lag in metrics.
     const NAME: &'static str;
     /// The least rest after catching up, in which the next batch gathers. Many small batches cost more than few large ones.
     const PACE: Duration;
+    const BUSY_PACE: Duration = Self::PACE;
 
     /// Handles the next events and returns the position reached. After an error the same events come again.
     fn step(&mut self, store: &Store, lease: &mut Lease)
@@ -62,12 +62,12 @@ impl Runner {
             loop {
                 appends.mark_unchanged();
                 match patiently(advance(&store, &mut follower)).await {
-                    Ok(passed) if passed >= CAUGHT_UP => retry = FIRST_RETRY,
+                    Ok(passed) if passed >= BACKLOG.into() => retry = FIRST_RETRY,
                     Ok(0) => drop(appends.changed().await),
                     Ok(passed) => {
                         retry = FIRST_RETRY;
                         let earned = REST_PER_EVENT * passed.try_into().unwrap_or(0);
-                        tokio::time::sleep(earned.min(BUSY_PACE).max(F::PACE)).await;
+                        tokio::time::sleep(earned.min(F::BUSY_PACE).max(F::PACE)).await;
                     }
                     Err(problem) => {
                         tracing::warn!(worker = F::NAME, %problem, "a worker cannot go on, and will try again");

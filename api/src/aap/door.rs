@@ -38,12 +38,13 @@ pub async fn admit(
     unit: &Unit,
     context: &Context,
     agent: &mut VerifiedAgent,
+    token: &AccessToken,
     signals: &Signals,
     door: Door,
     attempts: &[Attempt],
 ) -> Reply<()> {
-    let (headers, Some(token)) = (&signals.aap, agent.token.clone()) else { return Ok(()) };
-    let Some(id) = aap_sessions::id_of(&agent.chain, &token) else { return Ok(()) };
+    let headers = &signals.aap;
+    let Some(id) = aap_sessions::id_of(&agent.chain, token) else { return Ok(()) };
     framing::require_version(headers.version.as_deref())
         .map_err(|error| errors::envelope(error, &context.origin.request_id))?;
     // The decision refuses these, and records that it did.
@@ -52,7 +53,7 @@ pub async fn admit(
     {
         return Ok(());
     }
-    require_own_session(unit, &agent.chain, &token, headers).await?;
+    require_own_session(unit, &agent.chain, token, headers).await?;
     let names: Vec<CapabilityName> =
         attempts.iter().filter_map(|attempt| attempt.capability.parse().ok()).collect();
     require_intent(&agent.chain.tenant, headers, &names)?;
@@ -69,7 +70,7 @@ pub async fn admit(
     for name in &names {
         if !agent.covers(name) {
             aap_sessions::expand(unit, &agent.chain, id, name).await?;
-            agent.credential = Some(tokens::held(unit, &agent.chain, &token).await?);
+            agent.credential = Some(tokens::held(unit, &agent.chain, token).await?);
         }
     }
     Ok(())

@@ -1,9 +1,8 @@
 //! What surrounds every console route: security headers, the way to sign-in, and refusals as pages.
 
 use askama::Template;
-use axum::extract::{Request, State};
+use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, header};
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Redirect, Response};
 use procura_domain::ServerMode;
 
@@ -39,7 +38,12 @@ struct Visit {
     arrival: Option<Arrival>,
 }
 
-pub async fn frame(State((app, access)): State<(App, Access)>, request: Request, next: Next) -> Response {
+pub async fn frame<F: Future<Output = Response>>(
+    app: &App,
+    access: Access,
+    request: Request,
+    route: impl FnOnce(Request) -> F,
+) -> Response {
     let path = request.uri().path_and_query().map_or(HOME, |path| path.as_str());
     let visit = Visit {
         is_scripted: is_scripted(request.headers()),
@@ -47,9 +51,9 @@ pub async fn frame(State((app, access)): State<(App, Access)>, request: Request,
         back: if request.method() == Method::GET { path } else { HOME }.to_owned(),
         arrival: request.extensions().get().cloned(),
     };
-    guarded(match named_origin(&app, &request) {
+    guarded(match named_origin(app, &request) {
         Some(origin) => Redirect::to(&format!("{origin}{}", visit.back)).into_response(),
-        None => visit.present(&app, access, next.run(request).await),
+        None => visit.present(app, access, route(request).await),
     })
 }
 

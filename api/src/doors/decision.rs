@@ -64,9 +64,17 @@ pub async fn decide(
     safeguards::require_possible(&presented.signals, door)?;
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
         let mut agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
-        if agent.token.is_some() {
-            Box::pin(crate::aap::admit(&unit, context, &mut agent, &presented.signals, door, attempts))
-                .await?;
+        if let Some(token) = agent.token.clone() {
+            Box::pin(crate::aap::admit(
+                &unit,
+                context,
+                &mut agent,
+                &token,
+                &presented.signals,
+                door,
+                attempts,
+            ))
+            .await?;
         }
         let mut examined = Vec::with_capacity(attempts.len());
         for (index, attempt) in attempts.iter().enumerate() {

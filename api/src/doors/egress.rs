@@ -29,10 +29,11 @@ impl Egress {
     }
 
     /// Each part is counted before it is passed on.
-    pub fn count(self, Execution(mut inner): Execution) -> Execution {
+    pub fn count(self, mut inner: Execution) -> Execution {
         let ((parts, receiver), tasks) = (mpsc::channel(1), self.context.app.tasks.clone());
         tasks.spawn(async move {
-            while let Some(part) = tokio::select! { part = inner.recv() => part, () = parts.closed() => None }
+            while let Some(part) =
+                tokio::select! { part = inner.next_if_any() => part, () = parts.closed() => None }
             {
                 let part = self.pass(part).await;
                 let is_last = part.is_err();
@@ -41,7 +42,7 @@ impl Egress {
                 }
             }
         });
-        Execution(receiver)
+        Execution::UnderWay(receiver)
     }
 
     async fn pass(&self, part: Reply<Part>) -> Reply<Part> {

@@ -3,7 +3,9 @@
 use std::convert::Infallible;
 use std::sync::Arc;
 
-use axum::http::{HeaderMap, header};
+use axum::extract::FromRequestParts;
+use axum::http::header;
+use axum::http::request::Parts;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{FutureExt, StreamExt, stream};
@@ -38,10 +40,22 @@ struct Data {
     data: Value,
 }
 
+/// The official client reads every reply as JSON, so a stream goes only to those who ask for one.
+pub struct TakesEvents(bool);
+
+impl<S: Sync> FromRequestParts<S> for TakesEvents {
+    type Rejection = Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self, Infallible> {
+        let accepts = parts.headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok());
+        Ok(Self(accepts.is_some_and(|accept| accept.contains("text/event-stream"))))
+    }
+}
+
 pub async fn execute(
     context: Context,
     presented: Presentation,
-    headers: HeaderMap,
+    TakesEvents(takes_events): TakesEvents,
     Body(call): Body<Call>,
 ) -> Reply<Response> {
     let permit = Arc::new(context.app.reserve(&context.tenant)?);
@@ -58,9 +72,7 @@ pub async fn execute(
         Course::Send => {}
     }
     let mut execution = Execution::start(&context, allowed, permit);
-    // The official client reads every reply as JSON, so a stream goes only to those who ask for one.
-    let accepts = headers.get(header::ACCEPT).and_then(|accept| accept.to_str().ok());
-    if !accepts.is_some_and(|accept| accept.contains("text/event-stream")) {
+    if !takes_events {
         return Ok(Json(Data { data: execution.gather().await? }).into_response());
     }
     Ok(match execution.next().await? {

@@ -22,7 +22,10 @@ pub enum Part {
     StreamEnds,
 }
 
-pub struct Execution(pub mpsc::Receiver<Reply<Part>>);
+pub enum Execution {
+    Answered(Option<Value>),
+    UnderWay(mpsc::Receiver<Reply<Part>>),
+}
 
 impl Execution {
     pub fn start(context: &Context, allowed: Allowed, permit: Arc<Place>) -> Self {
@@ -33,27 +36,32 @@ impl Execution {
     }
 
     fn begin(context: &Context, allowed: Allowed, permit: Arc<Place>) -> Self {
+        if allowed.course == Course::Send && allowed.request.is_none() {
+            // The built-in echo has no upstream, and so no outcome to record.
+            let arguments = Arc::unwrap_or_clone(allowed.arguments.unwrap_or_default());
+            return Self::Answered(Some(Value::Object(arguments)));
+        }
         let (parts, receiver) = mpsc::channel(8);
         if allowed.course != Course::Send {
             let owned = context.clone();
             context.app.tasks.spawn(async move {
                 parts.send(instead(&owned, &allowed).await.map(Part::Whole)).await.is_ok()
             });
-            return Self(receiver);
-        }
-        if allowed.request.is_none() {
-            // The built-in echo has no upstream, and so no outcome to record.
-            let _ = parts.try_send(Ok(Part::Whole(Value::Object(Arc::unwrap_or_clone(
-                allowed.arguments.unwrap_or_default(),
-            )))));
-            return Self(receiver);
+            return Self::UnderWay(receiver);
         }
         upstream::start(context, allowed, parts, permit);
-        Self(receiver)
+        Self::UnderWay(receiver)
     }
 
     pub async fn next(&mut self) -> Reply<Part> {
-        self.0.recv().await.unwrap_or_else(|| Err(interrupted()))
+        self.next_if_any().await.unwrap_or_else(|| Err(interrupted()))
+    }
+
+    pub async fn next_if_any(&mut self) -> Option<Reply<Part>> {
+        match self {
+            Self::Answered(data) => data.take().map(Part::Whole).map(Ok),
+            Self::UnderWay(parts) => parts.recv().await,
+        }
     }
 
     /// For callers that cannot take a stream: its chunks become one array.

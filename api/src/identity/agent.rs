@@ -13,7 +13,7 @@ use procura_domain::{
 use procura_store::Unit;
 
 use super::agent_jwt::verify_jwt;
-use super::jwt::{Confirmation, type_of};
+use super::jwt::{Confirmation, Unverified, type_of};
 use super::{
     ACCEPTED_ALGORITHMS, Nonce, Presentation, access_token, is_same_resource, possession, read_access_token,
 };
@@ -108,13 +108,15 @@ pub async fn verify_agent(
         None if osaurus::is_self_signed(&presented.token) => {
             (osaurus::verify(unit, presented).boxed().await?, AuthMethod::AddressSignature)
         }
-        None if type_of(&presented.token).as_deref() == Some(access_token::TYPE) => {
-            (verify_token(unit, app, presented, audience).boxed().await?, AuthMethod::AccessToken)
-        }
-        None if !settings.offers(AgentProtocol::AgentAuth) => {
-            return Err(ApiError::invalid_jwt("Agent Auth is turned off for this tenant"));
-        }
-        None => (verify_jwt(unit, app, presented, audience).await?, AuthMethod::SignedJwt),
+        None => match Unverified::parse(&presented.token, "agent+jwt") {
+            Err(_) if type_of(&presented.token).as_deref() == Some(access_token::TYPE) => {
+                (verify_token(unit, app, presented, audience).boxed().await?, AuthMethod::AccessToken)
+            }
+            _ if !settings.offers(AgentProtocol::AgentAuth) => {
+                return Err(ApiError::invalid_jwt("Agent Auth is turned off for this tenant"));
+            }
+            token => (verify_jwt(unit, app, presented, token?, audience).await?, AuthMethod::SignedJwt),
+        },
     };
     if agent.chain.agent.admission.as_ref().is_some_and(|admission| !settings.offers(admission.protocol)) {
         return Err(ApiError::invalid_token("this agent's protocol is turned off for this tenant"));

@@ -11,13 +11,13 @@ use super::{Nonce, Presentation, possession};
 use crate::App;
 use crate::web::{ApiError, Reply};
 
-pub async fn verify_jwt(
+pub(super) async fn verify_jwt(
     unit: &Unit,
     app: &App,
     presented: &Presentation,
+    token: Unverified<'_, Claims>,
     audience: Audience<'_>,
 ) -> Reply<VerifiedAgent> {
-    let token = Unverified::<Claims>::parse(&presented.token, "agent+jwt")?;
     let unverified = &token.unverified_claims;
     if !audience.any_of.contains(&unverified.audience()) {
         return Err(ApiError::invalid_jwt(format!(

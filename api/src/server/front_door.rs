@@ -1,10 +1,10 @@
 //! What happens to every request before and after its route: ids, the client's address, mode checks and metrics.
 
+use std::sync::Arc;
 use std::time::Instant;
 
-use axum::extract::{MatchedPath, Request, State};
+use axum::extract::Request;
 use axum::http::{HeaderMap, HeaderValue, Method, StatusCode, header};
-use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use opentelemetry::KeyValue;
 use procura_domain::{ServerMode, is_loopback};
@@ -18,28 +18,34 @@ use crate::web::{ApiError, Reply, arrive, is_same_origin, only_header, own_url};
 const FORWARDING_HEADERS: [&str; 6] =
     ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"];
 
-pub(super) async fn front_door(State(app): State<App>, mut request: Request, next: Next) -> Response {
-    let (started, mut arrival) = (Instant::now(), arrive(&app, &request));
-    let route = request.extensions().get::<MatchedPath>().map_or("unmatched", MatchedPath::as_str).to_owned();
+pub(super) async fn front_door<F: Future<Output = Response>>(
+    app: &App,
+    route: &Arc<str>,
+    mut request: Request,
+    next: impl FnOnce(Request) -> F,
+) -> Response {
+    let (started, mut arrival) = (Instant::now(), arrive(app, &request));
     let method = known_method(request.method());
-    let span = tracing::info_span!("request", request_id = arrival.request_id, method, route);
+    let span = tracing::info_span!("request", request_id = arrival.request_id, method, route = &**route);
     let mut traced =
         app.store.tracer().request(|| format!("{method} {route}"), arrival.traceparent.as_deref());
     arrival.traceparent = traced.traceparent().or(arrival.traceparent);
-    request.extensions_mut().insert(arrival.clone());
+    traced.set("procura.request_id", || arrival.request_id.clone());
+    let (ip, request_id) = (arrival.ip, HeaderValue::from_str(&arrival.request_id).ok());
+    request.extensions_mut().insert(arrival);
 
-    let is_shared = cors::allows(&app, &route, request.headers());
+    let is_shared = cors::allows(app, route, request.headers());
     // A proxy's question carries the headers of a request that was never meant for us.
-    let checked = if route.contains(FORWARD_AUTH) { Ok(()) } else { check_source(&app, &request, is_shared) };
+    let checked = if route.contains(FORWARD_AUTH) { Ok(()) } else { check_source(app, &request, is_shared) };
     let mut response = match checked {
         Ok(()) if is_shared && request.method() == Method::OPTIONS => StatusCode::NO_CONTENT.into_response(),
-        Ok(()) => next.run(request).instrument(span.clone()).await,
+        Ok(()) => next(request).instrument(span.clone()).await,
         Err(error) => error.into_response(),
     };
     if response.status() == StatusCode::UNAUTHORIZED && !route.contains(FORWARD_AUTH) {
         response = app
             .limiters
-            .admit_anonymous(arrival.ip, app.store.now())
+            .admit_anonymous(ip, app.store.now())
             .map_or_else(ApiError::into_response, |()| response);
     }
 
@@ -53,24 +59,23 @@ pub(super) async fn front_door(State(app): State<App>, mut request: Request, nex
     traced.set("http.request.method", || method);
     traced.set("http.route", || route.clone());
     traced.set("http.response.status_code", || i64::from(status.as_u16()));
-    traced.set("procura.request_id", || arrival.request_id.clone());
     if status.is_server_error() {
         traced.fail(error.unwrap_or_default());
     }
     let labels = [
-        KeyValue::new("route", route),
+        KeyValue::new("route", route.clone()),
         KeyValue::new("method", method),
         KeyValue::new("status", i64::from(status.as_u16())),
     ];
     app.metrics.requests.add(1, &labels);
     app.metrics.duration.record(started.elapsed().as_secs_f64(), &labels[..1]);
-    finish(response, &arrival.request_id)
+    finish(response, request_id)
 }
 
-fn finish(mut response: Response, request_id: &str) -> Response {
+fn finish(mut response: Response, request_id: Option<HeaderValue>) -> Response {
     let is_unauthenticated = response.status() == StatusCode::UNAUTHORIZED;
     let headers = response.headers_mut();
-    if let Ok(id) = HeaderValue::from_str(request_id) {
+    if let Some(id) = request_id {
         headers.insert("x-request-id", id);
     }
     headers.entry(header::CACHE_CONTROL).or_insert(HeaderValue::from_static("no-store"));
@@ -92,7 +97,7 @@ fn known_method(method: &Method) -> &'static str {
 /// In local mode being on this machine is the only credential, so a web page or a proxy must not lend it out.
 fn check_source(app: &App, request: &Request, is_shared: bool) -> Reply<()> {
     let (headers, is_local) = (request.headers(), app.rules().mode == ServerMode::Local);
-    if is_local && FORWARDING_HEADERS.iter().any(|name| headers.contains_key(*name)) {
+    if is_local && headers.keys().any(|name| FORWARDING_HEADERS.contains(&name.as_str())) {
         return Err(ApiError::forbidden("local_mode", "in local mode the server refuses forwarded requests"));
     }
     if is_local && !names_loopback(headers) {

@@ -48,6 +48,8 @@ async fn accept(app: App, listener: TcpListener) {
     let mut http = http1::Builder::new();
     let head_patience = Duration::from_secs(limits.head_seconds.get().into());
     http.timer(TokioTimer::new()).header_read_timeout(head_patience).max_buf_size(MAX_HEAD_BYTES);
+    // Replies are small, so copying one costs less than a gathered write.
+    http.writev(false);
 
     while let Some(accepted) = app.stop.run_until_cancelled(listener.accept()).await {
         let (stream, peer) = match accepted {

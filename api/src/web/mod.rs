@@ -27,6 +27,6 @@ pub use intake::{HttpLimits, Intake};
 pub use limits::{Limiters, RateLimits};
 pub use manager::{Locator, Manager, cookie_named, session_cookie};
 pub use metrics::Metrics;
-pub use routes::{Access, Declared, Entry, Routes, Shape, TENANT_PREFIX};
+pub use routes::{Access, Declared, Entry, Routes, TENANT_PREFIX};
 pub use strict_json::parse_json;
 pub use when::{DayEdge, parse_time};

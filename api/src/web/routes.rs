@@ -1,9 +1,12 @@
 //! The only way to add a route: with the access that it demands, which is then enforced for it.
 
+use std::sync::Arc;
+
+use axum::extract::Request;
 use axum::handler::Handler;
 use axum::http::Method;
 use axum::response::Response;
-use axum::routing::{MethodFilter, MethodRouter, any, on};
+use futures_util::future::BoxFuture;
 use procura_domain::{Permission, Protocol, Reach};
 
 use super::openapi::Description;
@@ -50,13 +53,22 @@ pub struct Declared {
 /// Renders an error in a protocol's own shape.
 pub type Shape = fn(ApiError, &Arrival) -> Response;
 
+type Answering = BoxFuture<'static, Response>;
+
+/// A handler without its type, so that what surrounds it is compiled once and not for each route.
+pub type Handle = Arc<dyn Fn(Request, App) -> Answering + Send + Sync>;
+
+fn handle<T: 'static>(handler: impl Handler<T, App, Future = Answering>) -> Handle {
+    Arc::new(move |request, app| handler.clone().call(request, app))
+}
+
 pub struct Entry {
     pub declared: Declared,
     pub description: Description,
     pub protocol: Protocol,
     pub shape: Option<Shape>,
     pub locator: Option<Locator>,
-    pub handler: MethodRouter<App>,
+    pub handler: Handle,
 }
 
 #[derive(Default)]
@@ -67,8 +79,8 @@ pub struct Routes {
 
 macro_rules! methods {
     ($($name:ident = $method:ident),+) => {$(
-        pub fn $name<T: 'static>(&mut self, path: &str, access: Access, handler: impl Handler<T, App>) -> &mut Description {
-            self.add(Some(Method::$method), path, access, on(MethodFilter::$method, handler))
+        pub fn $name<T: 'static>(&mut self, path: &str, access: Access, handler: impl Handler<T, App, Future = Answering>) -> &mut Description {
+            self.add(Some(Method::$method), path, access, handle(handler))
         }
     )+};
 }
@@ -80,9 +92,9 @@ impl Routes {
         &mut self,
         path: &str,
         access: Access,
-        handler: impl Handler<T, App>,
+        handler: impl Handler<T, App, Future = Answering>,
     ) -> &mut Description {
-        self.add(None, path, access, any(handler))
+        self.add(None, path, access, handle(handler))
     }
 
     /// Events caused by the routes that `add` adds are recorded as having come through `protocol`.
@@ -128,7 +140,7 @@ impl Routes {
         method: Option<Method>,
         path: &str,
         access: Access,
-        handler: MethodRouter<App>,
+        handler: Handle,
     ) -> &mut Description {
         let (declared, protocol) = (
             Declared { method, path: path.to_owned(), access },

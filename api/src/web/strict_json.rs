@@ -1,7 +1,6 @@
 //! JSON that means the same to us as to whoever reads it next.
 
 use std::borrow::Cow;
-use std::collections::BTreeSet;
 
 use procura_domain::Decimal;
 use serde::de::DeserializeOwned;
@@ -31,25 +30,30 @@ pub fn parse_json<T: DeserializeOwned>(bytes: &[u8]) -> Result<T, String> {
 
 /// Syntax is left to the parser, which runs next.
 fn scan(text: &str) -> Result<(), String> {
-    let mut open: Vec<BTreeSet<Cow<'_, str>>> = Vec::new();
+    // The keys of every open object, and where each object's begin.
+    let (mut keys, mut open) = (Vec::with_capacity(8), Vec::new());
     let mut rest = text;
-    while let Some(first) = rest.chars().next() {
+    while let Some(start) =
+        rest.bytes().position(|byte| matches!(byte, b'"' | b'{' | b'[' | b'}' | b']' | b'-' | b'0'..=b'9'))
+    {
+        rest = rest.get(start..).unwrap_or_default();
+        let first = rest.bytes().next().unwrap_or_default();
         let length = match first {
-            '"' => string_length(rest)?,
-            '-' | '0'..='9' => {
-                rest.find(|c: char| !c.is_ascii_digit() && !"+-.eE".contains(c)).unwrap_or(rest.len())
+            b'"' => string_length(rest)?,
+            b'-' | b'0'..=b'9' => {
+                rest.bytes().take_while(|byte| byte.is_ascii_digit() || b"+-.eE".contains(byte)).count()
             }
-            other => other.len_utf8(),
+            _ => 1,
         };
         let (token, after) = rest.split_at_checked(length).ok_or("a string is not closed")?;
         match first {
-            '{' | '[' if open.len() == MAX_DEPTH => {
+            b'{' | b'[' if open.len() == MAX_DEPTH => {
                 return Err(format!("it nests deeper than {MAX_DEPTH} levels"));
             }
-            '{' | '[' => open.push(BTreeSet::new()),
-            '}' | ']' => drop(open.pop()),
-            '"' if after.trim_start().starts_with(':') => add_key(open.last_mut(), token)?,
-            '-' | '0'..='9' if token.len() > 30 || token.contains(['e', 'E']) => {
+            b'{' | b'[' => open.push(keys.len()),
+            b'}' | b']' => close(&mut keys, open.pop().unwrap_or(0))?,
+            b'"' if after.trim_ascii_start().starts_with(':') => keys.push(key(token)?),
+            b'-' | b'0'..=b'9' if token.len() > 30 || token.contains(['e', 'E']) => {
                 token.parse::<Decimal>().map_err(|refusal| refusal.to_string())?;
             }
             _ => {}
@@ -75,8 +79,8 @@ fn string_length(text: &str) -> Result<usize, &'static str> {
     Err("a string is not closed")
 }
 
-fn add_key<'a>(keys: Option<&mut BTreeSet<Cow<'a, str>>>, quoted: &'a str) -> Result<(), String> {
-    let key = if quoted.contains('\\') {
+fn key(quoted: &str) -> Result<Cow<'_, str>, String> {
+    let key = if quoted.bytes().any(|byte| byte == b'\\') {
         Cow::Owned(serde_json::from_str(quoted).map_err(|error| error.to_string())?)
     } else {
         Cow::Borrowed(quoted.trim_matches('"'))
@@ -84,9 +88,17 @@ fn add_key<'a>(keys: Option<&mut BTreeSet<Cow<'a, str>>>, quoted: &'a str) -> Re
     if key.starts_with(RESERVED_KEY_PREFIX) {
         return Err(format!("keys that start with {RESERVED_KEY_PREFIX} are reserved"));
     }
-    if keys.is_some_and(|keys| !keys.insert(key)) {
-        return Err(format!("the key {} appears twice", quoted.chars().take(80).collect::<String>()));
+    Ok(key)
+}
+
+/// Checks and forgets the keys from `start` on, which are those of the object that has just ended.
+fn close(keys: &mut Vec<Cow<'_, str>>, start: usize) -> Result<(), String> {
+    let own = keys.get_mut(start..).unwrap_or_default();
+    own.sort_unstable();
+    if let Some([key, _]) = own.array_windows().find(|[one, next]| one == next) {
+        return Err(format!("the key {:?} appears twice", key.chars().take(80).collect::<String>()));
     }
+    keys.truncate(start);
     Ok(())
 }
 
@@ -102,6 +114,7 @@ mod tests {
         for (text, problem) in [
             (r#"{"a":1,"b":{"a":1},"a":2}"#, "appears twice"),
             (r#"{"a":1,"\u0061" :2}"#, "appears twice"),
+            (r#"[{"é":1},{"b":[{"é":1,"c":{},"é":2}]}]"#, r#"the key "é" appears twice"#),
             (r#"{"a":"x\u0000"}"#, "NUL"),
             (r#"{"a":1e999}"#, "40 digits"),
             (r#"{"a":{"$serde_json::private::Number":"1"}}"#, "reserved"),

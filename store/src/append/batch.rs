@@ -1,9 +1,10 @@
 //! Admits units into a batch one by one, each against the log as the ones before it leave it.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
+use ahash::HashMapExt;
 use procura_domain::{DateTime, Meter};
 use uuid::Uuid;
 
@@ -12,16 +13,16 @@ use super::{Draft, Metered, Outcome, Rejection};
 use crate::Error;
 use crate::cache::Versioned;
 use crate::loader::SNAPSHOT_EVERY;
-use crate::stream::StreamId;
+use crate::stream::{ByStream, StreamId};
 use crate::unit::Submission;
 use crate::vault::SecretWrite;
 
 /// The log under its lock, as far as this batch is concerned.
 #[derive(Default)]
 pub(super) struct Facts {
-    pub versions: HashMap<StreamId, i64>,
+    pub versions: ByStream<i64>,
     pub taken_keys: HashSet<String>,
-    pub burnt: HashSet<Uuid>,
+    pub burnt: ahash::HashSet<Uuid>,
 }
 
 pub(super) struct Batch<'a> {
@@ -30,26 +31,25 @@ pub(super) struct Batch<'a> {
     pub head: i64,
     pub time: DateTime,
     /// Every meter that a unit will use, at the version in `facts`.
-    meters: HashMap<StreamId, Arc<Meter>>,
-    /// How many were offered, admitted or not.
-    pub units: usize,
+    meters: ByStream<Arc<Meter>>,
     pub events: Vec<Cow<'a, Draft>>,
     /// Each key's new owner, or None if it is released.
     pub keys: BTreeMap<&'a str, Option<&'a str>>,
     pub burns: Vec<(Uuid, DateTime)>,
     pub secrets: Vec<&'a SecretWrite>,
-    pub results: HashMap<StreamId, Versioned>,
+    pub results: ByStream<Versioned>,
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(head: i64, time: DateTime, facts: Facts, meters: HashMap<StreamId, Arc<Meter>>) -> Self {
-        let (events, keys, burns, secrets, results) = Default::default();
-        Self { facts, head, time, meters, units: 0, events, keys, burns, secrets, results }
+    pub fn new(head: i64, time: DateTime, facts: Facts, meters: ByStream<Arc<Meter>>) -> Self {
+        let (keys, secrets) = Default::default();
+        let (events, burns) = (Vec::with_capacity(meters.len()), Vec::with_capacity(meters.len()));
+        let results = ByStream::with_capacity(meters.len());
+        Self { facts, head, time, meters, events, keys, burns, secrets, results }
     }
 
     /// A unit that is rejected leaves no trace in the batch.
     pub fn admit(&mut self, unit: &'a Submission) -> Outcome {
-        self.units += 1;
         self.check(unit)?;
         let LateRun { meters, events: late_events, .. } =
             LateRun::of(unit, &self.facts.versions, &self.meters, self.time)?;
@@ -88,7 +88,7 @@ impl<'a> Batch<'a> {
     }
 
     /// Of every stream that its units read or wrote, as it leaves them.
-    pub fn versions(&self) -> &HashMap<StreamId, i64> {
+    pub fn versions(&self) -> &ByStream<i64> {
         &self.facts.versions
     }
 

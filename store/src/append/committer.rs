@@ -1,10 +1,10 @@
 //! One batch's transaction, and what to do when it fails.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use ahash::HashMapExt;
 use opentelemetry::metrics::Histogram;
 use procura_domain::{DateTime, Meter};
 use sqlx::postgres::PgConnectOptions;
@@ -17,7 +17,7 @@ use super::streak::Streak;
 use super::{Outcome, sql};
 use crate::loader::{Loader, SNAPSHOT_EVERY};
 use crate::log::Tail;
-use crate::stream::StreamId;
+use crate::stream::ByStream;
 use crate::unit::Submission;
 use crate::{Clock, Error, StoreOptions};
 
@@ -147,7 +147,7 @@ impl Committer {
             None => self.commit_under_lock(&mut connection, units).await?,
         };
         (self.connection, self.streak) =
-            (Some(connection), Some(Streak::after(streak, &batch, has_notified)));
+            (Some(connection), Some(Streak::after(streak, &batch, units.len(), has_notified)));
         batch.results.into_iter().for_each(|(stream, result)| self.loader.cache.put(stream, result));
         self.tail.push(batch.head, batch.time, batch.events.into_iter().map(Cow::into_owned).collect());
         Ok(outcomes)
@@ -206,12 +206,8 @@ impl Committer {
     }
 
     /// Each meter at its version in `facts`. The batch commits only if those are still the latest.
-    async fn meters(
-        &self,
-        units: &[&Submission],
-        facts: &Facts,
-    ) -> Result<HashMap<StreamId, Arc<Meter>>, Error> {
-        let mut meters = HashMap::new();
+    async fn meters(&self, units: &[&Submission], facts: &Facts) -> Result<ByStream<Arc<Meter>>, Error> {
+        let mut meters = ByStream::with_capacity(units.len());
         for late in units.iter().flat_map(|unit| unit.meters()) {
             let stream = &late.envelope.stream;
             let Some(&version) = facts.versions.get(stream).filter(|_| !meters.contains_key(stream)) else {

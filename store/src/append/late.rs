@@ -1,20 +1,20 @@
 //! Runs one unit's meter commands, under the log's lock.
 
+use std::collections::BTreeMap;
 use std::collections::btree_map::Entry;
-use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use cqrs_es::Aggregate;
 use procura_domain::{DateTime, Meter, MeterEvent};
 
 use super::Draft;
-use crate::stream::StreamId;
+use crate::stream::{ByStream, StreamId};
 use crate::unit::{LateMeter, Submission};
 use crate::{Error, Result};
 
 pub(super) struct LateRun<'a> {
-    versions: &'a HashMap<StreamId, i64>,
-    before: &'a HashMap<StreamId, Arc<Meter>>,
+    versions: &'a ByStream<i64>,
+    before: &'a ByStream<Arc<Meter>>,
     /// The meters that the unit used, with their versions.
     pub meters: BTreeMap<StreamId, (i64, Meter)>,
     /// Each event, and the same again if it is a command's answer.
@@ -24,8 +24,8 @@ pub(super) struct LateRun<'a> {
 impl<'a> LateRun<'a> {
     pub fn of(
         unit: &Submission,
-        versions: &'a HashMap<StreamId, i64>,
-        before: &'a HashMap<StreamId, Arc<Meter>>,
+        versions: &'a ByStream<i64>,
+        before: &'a ByStream<Arc<Meter>>,
         now: DateTime,
     ) -> Result<Self> {
         let start = || Self { versions, before, meters: BTreeMap::new(), events: Vec::new() };

@@ -24,12 +24,23 @@ macro_rules! versions {
     };
 }
 
+/// Takes the numbers of its five parameters, and a condition.
 macro_rules! save_snapshots {
-    ($condition:literal) => {
+    ($kinds:literal, $ids:literal, $versions:literal, $payloads:literal, $every:literal, $condition:literal) => {
         concat!(
-            "INSERT INTO snapshots
-             SELECT kind, id, version, version / $5, payload::json
-             FROM unnest($1::text[], $2::text[], $3::bigint[], $4::text[]) s(kind, id, version, payload) WHERE ",
+            "INSERT INTO snapshots SELECT kind, id, version, version / $",
+            $every,
+            ", payload::json
+             FROM unnest($",
+            $kinds,
+            "::text[], $",
+            $ids,
+            "::text[], $",
+            $versions,
+            "::bigint[], $",
+            $payloads,
+            "::text[])
+                  s(kind, id, version, payload) WHERE ",
             $condition,
             " ON CONFLICT (aggregate_type, aggregate_id) DO UPDATE SET
                 last_sequence = excluded.last_sequence, current_snapshot = excluded.current_snapshot,
@@ -37,6 +48,31 @@ macro_rules! save_snapshots {
         )
     };
 }
+
+/// In a select list `unnest` streams its rows; in `FROM` it would first copy each array into a store of its own.
+macro_rules! append {
+    ($($also:expr),*) => {
+        concat!(
+            "WITH head AS (
+                UPDATE log_head SET position = $2, time = CASE WHEN $2 > $1 THEN $3 ELSE time END
+                WHERE is_head AND position = $1 RETURNING true),
+             appended AS (
+                INSERT INTO events
+                SELECT unnest($4::text[]), unnest($5::text[]), unnest($6::bigint[]), unnest($7::text[]),
+                       unnest($8::text[]), unnest($9::text[])::json, unnest($10::text[])::json,
+                       generate_series($1::bigint + 1, $2::bigint), $3, unnest($11::text[]), unnest($12::text[])
+                FROM head),
+             burnt AS (INSERT INTO one_time_values SELECT unnest($13::uuid[]), unnest($14::timestamptz[]) FROM head)",
+            $($also,)*
+            " SELECT CASE WHEN $15 AND $2 > $1 THEN pg_notify('procura_log', '')::text END FROM head",
+        )
+    };
+}
+
+const APPEND: &str = append!();
+/// Most batches have no snapshot due, and PostgreSQL would prepare to write them all the same.
+const APPEND_WITH_SNAPSHOTS: &str =
+    append!(", saved AS (", save_snapshots!(16, 17, 18, 19, 20, "EXISTS (SELECT FROM head)"), ")");
 
 /// Every statement here goes by index. Planning each anew costs more than running it, and a plan
 /// made while the tables were small must not scan them once they are large.
@@ -73,7 +109,7 @@ pub(super) async fn facts(connection: &mut PgConnection, units: &[&Submission]) 
     Ok(Facts {
         versions: streams.into_iter().cloned().zip(versions).collect(),
         taken_keys: HashSet::from_iter(taken_keys),
-        burnt: HashSet::from_iter(burnt),
+        burnt: burnt.into_iter().collect(),
     })
 }
 
@@ -127,25 +163,8 @@ pub(super) async fn write_events(
     }
 
     let (digests, expiries): (Vec<_>, Vec<_>) = batch.burns.iter().copied().unzip();
-    let query = sqlx::query(concat!(
-        "WITH head AS (
-            UPDATE log_head SET position = $7, time = CASE WHEN $7 > $6 THEN $8 ELSE time END
-            WHERE is_head AND position = $6 RETURNING true),
-         appended AS (
-            INSERT INTO events
-            SELECT kind, id, sequence, type, version, payload::json, metadata::json, $6 + n, $8, tenant, personal
-            FROM unnest($9::text[], $10::text[], $11::bigint[], $12::text[], $13::text[], $14::text[], $15::text[],
-                        $16::text[], $17::text[])
-                 WITH ORDINALITY e(kind, id, sequence, type, version, payload, metadata, tenant, personal, n)
-            WHERE EXISTS (SELECT FROM head)),
-         burnt AS (
-            INSERT INTO one_time_values SELECT * FROM unnest($18::uuid[], $19::timestamptz[])
-            WHERE EXISTS (SELECT FROM head)),
-         saved AS (",
-        save_snapshots!("EXISTS (SELECT FROM head)"),
-        ") SELECT CASE WHEN $20 AND $7 > $6 THEN pg_notify('procura_log', '')::text END FROM head",
-    ));
-    let written = with_snapshots(query, &batch.snapshots_due())?
+    let due = batch.snapshots_due();
+    let query = sqlx::query(if due.is_empty() { APPEND } else { APPEND_WITH_SNAPSHOTS })
         .bind(batch.head)
         .bind(batch.position())
         .bind(batch.time)
@@ -161,18 +180,22 @@ pub(super) async fn write_events(
         .bind(digests)
         .bind(expiries)
         .bind(notify);
+    let query = if due.is_empty() { query } else { with_snapshots(query, &due)? };
     // `execute` reads on to the end of the reply, which outside a transaction comes after the commit.
-    Ok(written.execute(connection).await?.rows_affected() == 1)
+    Ok(query.execute(connection).await?.rows_affected() == 1)
 }
 
 pub(crate) async fn write_snapshots(
     connection: &mut PgConnection,
     states: &[(&StreamId, &Versioned)],
 ) -> sqlx::Result<()> {
-    with_snapshots(sqlx::query(save_snapshots!("true")), states)?.execute(connection).await.map(drop)
+    with_snapshots(sqlx::query(save_snapshots!(1, 2, 3, 4, 5, "true")), states)?
+        .execute(connection)
+        .await
+        .map(drop)
 }
 
-/// Binds the first five parameters.
+/// Binds the next five parameters.
 fn with_snapshots<'q>(
     query: Query<'q, Postgres, PgArguments>,
     states: &[(&StreamId, &Versioned)],

@@ -3,13 +3,13 @@
 //! Every append moves the head. So while the head is where our last commit left it, the versions that we saw
 //! still hold, and a batch can be decided beforehand and committed in one statement that checks only the head.
 
-use std::collections::HashMap;
 use std::time::{Duration, Instant};
 
+use ahash::HashMapExt;
 use procura_domain::DateTime;
 
 use super::batch::{Batch, Facts};
-use crate::stream::StreamId;
+use crate::stream::ByStream;
 use crate::unit::Submission;
 
 const MAX_STREAMS: usize = 20_000;
@@ -21,7 +21,7 @@ pub(crate) const NOTIFY_EVERY: Duration = Duration::from_millis(25);
 pub(super) struct Streak {
     pub head: i64,
     pub time: DateTime,
-    versions: HashMap<StreamId, i64>,
+    versions: ByStream<i64>,
     /// Our last two commits had no other replica's between them.
     is_alone: bool,
     /// The last batch had several callers, so this replica is busy.
@@ -31,7 +31,7 @@ pub(super) struct Streak {
 }
 
 impl Streak {
-    pub fn after(earlier: Option<Self>, batch: &Batch<'_>, has_notified: bool) -> Self {
+    pub fn after(earlier: Option<Self>, batch: &Batch<'_>, units: usize, has_notified: bool) -> Self {
         let earlier =
             earlier.filter(|streak| streak.head == batch.head && streak.versions.len() < MAX_STREAMS);
         let (now, is_alone) = (Instant::now(), earlier.is_some());
@@ -43,7 +43,7 @@ impl Streak {
             time: batch.time,
             versions,
             is_alone,
-            was_shared: batch.units > 1,
+            was_shared: units > 1,
             committed_at: now,
             notified_at,
         }
@@ -62,8 +62,10 @@ impl Streak {
         {
             return None;
         }
-        let known = |stream: &StreamId| Some((stream.clone(), *self.versions.get(stream)?));
-        let versions = units.iter().flat_map(|unit| unit.streams()).map(known).collect::<Option<_>>()?;
+        let mut versions = ByStream::with_capacity(3 * units.len());
+        for stream in units.iter().flat_map(|unit| unit.streams()) {
+            versions.insert(stream.clone(), *self.versions.get(stream)?);
+        }
         Some(Facts { versions, ..Facts::default() })
     }
 

@@ -14,7 +14,7 @@ use crate::{Recorded, Result};
 const MAX_BYTES: usize = 4 << 20;
 const BYTES_AROUND_AN_EVENT: usize = 400;
 /// Reading fewer than this costs no more than confirming them.
-const WORTH_SHARING: usize = 64;
+const WORTH_SHARING: i64 = 64;
 
 /// One unbroken run of positions, without their personal parts.
 #[derive(Clone, Default)]
@@ -74,7 +74,7 @@ impl Tail {
         limit: u32,
     ) -> Result<Option<Vec<Arc<Recorded>>>> {
         let events = self.kept_after(position, position + i64::from(limit))?;
-        let Some(last) = events.last().filter(|_| events.len() >= WORTH_SHARING) else { return Ok(None) };
+        let Some(last) = events.last() else { return Ok(None) };
         // A failover or a restore loses the log from some point on, so if the last is there, all before it are.
         let sql = "SELECT FROM events WHERE position = $1 AND time = $2 AND metadata::text = $3";
         let query = sqlx::query(sql).bind(last.position).bind(last.time).bind(last.meta.get());
@@ -85,7 +85,8 @@ impl Tail {
         let is_wanted = |batch: &&Arc<Appended>| batch.end > position && batch.head < up_to;
         let batches: Vec<_> = lock(&self.0).batches.iter().filter(is_wanted).cloned().collect();
         let mut found = Vec::new();
-        if batches.first().is_some_and(|first| first.head <= position) {
+        let kept = batches.last().map_or(0, |last| last.end.min(up_to) - position);
+        if kept >= WORTH_SHARING && batches.first().is_some_and(|first| first.head <= position) {
             for batch in &batches {
                 let is_in_range = |event: &&Arc<Recorded>| (position + 1..=up_to).contains(&event.position);
                 found.extend(batch.read()?.recorded.iter().filter(is_in_range).cloned());

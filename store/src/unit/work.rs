@@ -17,6 +17,7 @@ use crate::stream::{StreamId, scoped, unscoped};
 use crate::vault::SecretWrite;
 use crate::{Error, Metadata, Origin, Result};
 
+const USUAL_BYTES: usize = 384;
 const MAX_PAYLOAD_BYTES: usize = 256 << 10;
 const MAX_PERSONAL_BYTES: usize = 2 << 20;
 
@@ -176,10 +177,10 @@ impl Work {
             None
         } else {
             let salt = BASE64_URL_SAFE_NO_PAD.encode(rand::random::<[u8; 16]>());
-            Some(check_text(serde_json::to_string(&Salted { salt, personal })?, MAX_PERSONAL_BYTES)?)
+            Some(to_storable(&Salted { salt, personal }, MAX_PERSONAL_BYTES)?)
         };
         let metadata = Metadata::new(&self.origin, about, personal.as_ref().map(digest));
-        let metadata = check_text(serde_json::to_string(&metadata)?, MAX_PAYLOAD_BYTES)?;
+        let metadata = to_storable(&metadata, MAX_PAYLOAD_BYTES)?;
         Ok(Envelope { tenant: tenant.clone(), stream, metadata, personal: personal.map(Arc::from) })
     }
 
@@ -216,7 +217,7 @@ impl Work {
 
 impl Draft {
     pub fn new<E: NamedEvent>(envelope: Envelope, sequence: i64, event: &E) -> Result<Self> {
-        let payload = check_text(serde_json::to_string(event)?, MAX_PAYLOAD_BYTES)?;
+        let payload = to_storable(event, MAX_PAYLOAD_BYTES)?;
         Ok(Self {
             envelope,
             sequence,
@@ -228,10 +229,13 @@ impl Draft {
 }
 
 /// PostgreSQL stores an escaped NUL in `json` but cannot read it out as text, so it is refused here.
-fn check_text(json: String, max_bytes: usize) -> Result<String> {
+fn to_storable(value: &impl Serialize, max_bytes: usize) -> Result<String> {
+    let mut json = Vec::with_capacity(USUAL_BYTES);
+    serde_json::to_writer(&mut json, value)?;
+    let json = String::from_utf8(json).or(Err(Error::Unstorable("it is not UTF-8")))?;
     if json.len() > max_bytes {
         Err(Error::Unstorable("it is too large"))
-    } else if json.contains("\\u0000") && json.replace("\\\\", "").contains("\\u0000") {
+    } else if json.contains('\\') && json.replace("\\\\", "").contains("\\u0000") {
         Err(Error::Unstorable("it contains a NUL character"))
     } else {
         Ok(json)

@@ -10,9 +10,6 @@ use lapin::{BasicProperties, Channel, Confirmation, Connection, ConnectionProper
 use super::message::Message;
 use super::{Broker, BusError, BusOptions};
 
-/// With thousands unconfirmed, each message costs RabbitMQ half as much again.
-const UNCONFIRMED: usize = 160;
-pub(super) const BATCH: u32 = 2000;
 const PERSISTENT: u8 = 2;
 const REPLY_SUCCESS: u16 = 200;
 
@@ -52,15 +49,6 @@ impl Link {
 
     /// Counts in `confirmed` how many from the start the broker has taken.
     pub async fn publish(&self, messages: &[Message], confirmed: &mut usize) -> Result<(), BusError> {
-        // A backlog goes at once, or a broker that is slow to confirm would never be caught up with.
-        let is_backlog = messages.len() >= BATCH as usize;
-        for window in messages.chunks(if is_backlog { messages.len() } else { UNCONFIRMED }) {
-            self.publish_together(window, confirmed).await?;
-        }
-        Ok(())
-    }
-
-    async fn publish_together(&self, messages: &[Message], confirmed: &mut usize) -> Result<(), BusError> {
         let mandatory = BasicPublishOptions { mandatory: true, immediate: false };
         let mut sendings = Vec::with_capacity(messages.len());
         for message in messages {

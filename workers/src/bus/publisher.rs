@@ -4,10 +4,13 @@ use std::time::Duration;
 
 use tokio::time::timeout;
 
-use super::link::{BATCH, Link};
+use super::link::Link;
 use super::message::Message;
 use super::{Broker, BusError};
+use crate::follower::BACKLOG;
 
+/// With thousands unconfirmed, each message costs RabbitMQ half as much again.
+const UNCONFIRMED: usize = 160;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 const CONFIRM_TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -25,7 +28,7 @@ impl Publisher {
     /// One message tests the way after a failure, so that a queue that keeps refusing does not fill the
     /// others with copies of a whole batch.
     pub fn batch_size(&self) -> u32 {
-        if self.has_failed { 1 } else { BATCH }
+        if self.has_failed { 1 } else { BACKLOG }
     }
 
     pub async fn connect(&mut self) -> Result<(), BusError> {
@@ -54,10 +57,31 @@ impl Publisher {
             None => timeout(CONNECT_TIMEOUT, Link::open(&self.broker)).await.or(Err(BusError::Timeout))??,
         };
         let link = self.link.insert(link);
-        match timeout(CONFIRM_TIMEOUT, link.publish(messages, confirmed)).await {
+        let publishing = async {
+            for window in messages.chunks(window(messages.len())) {
+                link.publish(window, confirmed).await?;
+            }
+            Ok(())
+        };
+        match timeout(CONFIRM_TIMEOUT, publishing).await {
             Ok(outcome) => outcome,
             Err(_) if link.is_blocked() => Err(BusError::Blocked),
             Err(_) => Err(BusError::Timeout),
         }
+    }
+}
+
+/// A backlog goes at once, or a broker that is slow to confirm would never be caught up with.
+fn window(waiting: usize) -> usize {
+    if waiting >= BACKLOG as usize { waiting } else { UNCONFIRMED }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::window;
+
+    #[test]
+    fn a_backlog_is_not_sent_in_windows() {
+        assert_eq!([0, 1999, 2000, 2001].map(window), [160, 160, 2000, 2001]);
     }
 }

@@ -33,6 +33,7 @@ async fn declare(mut publisher: Publisher) {
 impl Follower for Relay {
     const NAME: &'static str = "bus";
     const PACE: Duration = Duration::from_millis(100);
+    const BUSY_PACE: Duration = Duration::from_millis(150);
 
     async fn step(&mut self, store: &Store, lease: &mut Lease) -> Result<i64, Problem> {
         let events = lease.next_entries(self.publisher.batch_size()).await?;
