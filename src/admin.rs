@@ -18,6 +18,10 @@ pub enum AdminCommand {
         #[command(flatten)]
         database: DatabaseArgs,
     },
+    /// Put the database under a new master key, while no server runs. Access tokens and pending codes end.
+    ///
+    /// With PROCURA_MASTER_KEY, give the new key in PROCURA_NEW_MASTER_KEY. A key in the data folder is replaced there.
+    RotateMasterKey(DatabaseArgs),
 }
 
 #[derive(clap::Subcommand)]
@@ -34,14 +38,10 @@ pub enum ProjectionsCommand {
 
 impl AdminCommand {
     pub async fn run(self) -> Result<()> {
-        let Self::Bootstrap { public_url, database } = self;
-        let (database, origin) = (database.open_existing().await?, Origin::system(Protocol::Shell));
-        let issue = async |unit| accounts::issue_bootstrap_link(&unit).await;
-        let token = database.store.transact(&TenantId::instance(), &origin, issue).await;
-        database.close().await;
-        println!("{}", public_url.bootstrap_page(token?.reveal()));
-        eprintln!("Open this link within 15 minutes. Whoever does becomes an instance admin.");
-        Ok(())
+        match self {
+            Self::Bootstrap { public_url, database } => bootstrap(&public_url, &database).await,
+            Self::RotateMasterKey(database) => crate::rotate_master_key::run(&database).await,
+        }
     }
 }
 
@@ -53,6 +53,16 @@ impl ProjectionsCommand {
         database.close().await;
         outcome
     }
+}
+
+async fn bootstrap(public_url: &Addresses, database: &DatabaseArgs) -> Result<()> {
+    let (database, origin) = (database.open_existing().await?, Origin::system(Protocol::Shell));
+    let issue = async |unit| accounts::issue_bootstrap_link(&unit).await;
+    let token = database.store.transact(&TenantId::instance(), &origin, issue).await;
+    database.close().await;
+    println!("{}", public_url.bootstrap_page(token?.reveal()));
+    eprintln!("Open this link within 15 minutes. Whoever does becomes an instance admin.");
+    Ok(())
 }
 
 async fn rebuild(store: &Store, indexes: bool) -> Result<()> {

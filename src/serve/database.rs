@@ -1,13 +1,12 @@
 //! The store, on the given database or on a private cluster in the data folder.
 
-use std::fs::{self, DirBuilder};
-use std::io::{ErrorKind, Write};
-use std::os::unix::fs::DirBuilderExt;
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use procura_store::cluster::PrivateCluster;
 use procura_store::{MasterKey, Store, StoreOptions};
+
+use crate::key_file;
 
 const MASTER_KEY_FILE: &str = "master.key";
 
@@ -39,14 +38,17 @@ impl DatabaseArgs {
 
     /// For commands that work on a server's data, whether or not that server is running.
     pub async fn open_existing(&self) -> Result<Database> {
-        let has_key = self.existing_key()?.is_some();
-        ensure!(
-            has_key && (self.given_url().is_some() || self.data_dir.is_dir()),
+        self.connect(self.running_url(), StoreOptions::new(self.servers_key()?)).await
+    }
+
+    /// The master key of a server whose data is there.
+    pub(crate) fn servers_key(&self) -> Result<MasterKey> {
+        let key = self.existing_key()?.filter(|_| self.given_url().is_some() || self.data_dir.is_dir());
+        key.with_context(|| format!(
             "there is no server's data in {}; give the --data-dir, or the --database-url and PROCURA_MASTER_KEY, that \
              the server runs with",
             self.data_dir.display()
-        );
-        self.connect(self.running_url(), StoreOptions::new(self.master_key()?)).await
+        ))
     }
 
     /// The given database, or the private cluster while a server runs it.
@@ -56,7 +58,7 @@ impl DatabaseArgs {
 
     /// The master key, unless the server has yet to make one.
     pub(crate) fn existing_key(&self) -> Result<Option<MasterKey>> {
-        let exists = self.given_key()?.is_some() || self.data_dir.join(MASTER_KEY_FILE).exists();
+        let exists = self.given_key()?.is_some() || self.key_path().exists();
         exists.then(|| self.master_key()).transpose()
     }
 
@@ -78,36 +80,16 @@ impl DatabaseArgs {
         self.database_url.clone().filter(|url| !url.is_empty())
     }
 
-    fn given_key(&self) -> Result<Option<MasterKey>> {
-        let variable = std::env::var("PROCURA_MASTER_KEY").ok().filter(|text| !text.is_empty());
-        Ok(self
-            .master_key
-            .clone()
-            .or(variable.map(|text| text.parse()).transpose().context("PROCURA_MASTER_KEY")?))
+    pub(crate) fn given_key(&self) -> Result<Option<MasterKey>> {
+        Ok(self.master_key.clone().or(key_file::in_variable("PROCURA_MASTER_KEY")?))
     }
 
     fn master_key(&self) -> Result<MasterKey> {
-        if let Some(key) = self.given_key()? {
-            return Ok(key);
-        }
-        let path = self.data_dir.join(MASTER_KEY_FILE);
-        let load = || {
-            if !path.exists() {
-                DirBuilder::new().recursive(true).mode(0o700).create(&self.data_dir)?;
-                // Made with mode 0600, and given its name only once it is whole.
-                let mut file = tempfile::NamedTempFile::new_in(&self.data_dir)?;
-                writeln!(file, "{}", MasterKey::generate().reveal())?;
-                file.as_file().sync_all()?;
-                match file.persist_noclobber(&path) {
-                    Err(failure) if failure.error.kind() != ErrorKind::AlreadyExists => {
-                        return Err(failure.error.into());
-                    }
-                    _ => fs::File::open(&self.data_dir)?.sync_all()?,
-                }
-            }
-            anyhow::Ok(fs::read_to_string(&path)?.parse()?)
-        };
-        load().with_context(|| format!("the master key in {}", path.display()))
+        self.given_key()?.map_or_else(|| key_file::read_or_make(&self.key_path()), Ok)
+    }
+
+    pub(crate) fn key_path(&self) -> PathBuf {
+        self.data_dir.join(MASTER_KEY_FILE)
     }
 }
 

@@ -1,10 +1,10 @@
 //! What can be learned of a database without changing it.
 
-use procura_domain::{DateTime, TenantId};
+use procura_domain::DateTime;
 use sqlx::Connection;
 
-use crate::store::{MASTER_KEY_CHECK, connect};
-use crate::{Error, OpenError, Result, Store, schema};
+use crate::store::connect;
+use crate::{OpenError, Result, Store, schema};
 
 #[derive(Debug)]
 pub struct Inspection {
@@ -62,14 +62,5 @@ impl Store {
             owns_log,
             missing_privileges,
         })
-    }
-
-    pub async fn key_fit(&self) -> Result<KeyFit> {
-        match self.secret(&TenantId::instance(), MASTER_KEY_CHECK).await {
-            Ok(None) => Ok(KeyFit::Unset),
-            Ok(Some(_)) => Ok(KeyFit::Fits),
-            Err(Error::Corrupt(_)) => Ok(KeyFit::Wrong),
-            Err(error) => Err(error),
-        }
     }
 }

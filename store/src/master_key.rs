@@ -8,9 +8,15 @@ use base64::prelude::{BASE64_STANDARD, BASE64_STANDARD_NO_PAD, BASE64_URL_SAFE_N
 
 use crate::{Error, Result};
 
+const FIRST_KEY: &str = "first master key";
+
 /// Encrypts the vault and keys the hashes of short codes. Replicas must share it.
 #[derive(Clone)]
-pub struct MasterKey([u8; 32]);
+pub struct MasterKey {
+    own: [u8; 32],
+    /// The database's first key, which differs after a rotation. Digests in the log were keyed with it.
+    first: [u8; 32],
+}
 
 #[derive(Debug, thiserror::Error)]
 #[error("a master key is 32 bytes in base64, such as `openssl rand -base64 32` prints")]
@@ -18,22 +24,40 @@ pub struct InvalidMasterKey;
 
 impl MasterKey {
     pub fn generate() -> Self {
-        Self(rand::random())
+        Self::of(rand::random())
+    }
+
+    fn of(bytes: [u8; 32]) -> Self {
+        Self { own: bytes, first: bytes }
     }
 
     pub fn reveal(&self) -> String {
-        BASE64_STANDARD.encode(self.0)
+        BASE64_STANDARD.encode(self.own)
     }
 
-    /// HMAC-SHA-256. Values made for one `purpose` say nothing about another's.
+    /// For a digest by which something is found. It stays the same when the key is rotated.
     pub fn keyed_hash(&self, purpose: &str, value: &[u8]) -> [u8; 32] {
-        let mut context = hmac::Context::with_key(&hmac::Key::new(hmac::HMAC_SHA256, &self.0));
-        for part in [purpose.as_bytes(), b"\0", value] {
-            context.update(part);
-        }
-        let mut hash = [0; 32];
-        hash.copy_from_slice(context.sign().as_ref());
-        hash
+        hash_under(&self.first, purpose, value)
+    }
+
+    /// For a token, a code or a short code's digest, which whoever has a retired key must not be able to work out.
+    pub fn derive_secret(&self, purpose: &str, value: &[u8]) -> [u8; 32] {
+        hash_under(&self.own, purpose, value)
+    }
+
+    /// What a database that has been rotated to this key keeps as its check. It is sealed under another name than a
+    /// first key's, so that a version that knows no rotation refuses the database instead of missing its digests.
+    pub(crate) fn check_after(&self, earlier: &Self) -> Result<Vec<u8>> {
+        self.seal(FIRST_KEY, &earlier.first)
+    }
+
+    /// This key as the database with this check uses it. None if it is not that database's.
+    pub(crate) fn fitted(&self, name: &str, check: &[u8]) -> Option<Self> {
+        let first = match self.open(name, check) {
+            Ok(_) => self.own,
+            Err(_) => self.open(FIRST_KEY, check).ok()?.try_into().ok()?,
+        };
+        Some(Self { own: self.own, first })
     }
 
     /// Each name has its own key, so a ciphertext cannot be moved to another name.
@@ -56,9 +80,20 @@ impl MasterKey {
     }
 
     fn cipher(&self, name: &str) -> Result<LessSafeKey> {
-        let key = UnboundKey::new(&AES_256_GCM, &self.keyed_hash("vault", name.as_bytes()));
+        let key = UnboundKey::new(&AES_256_GCM, &self.derive_secret("vault", name.as_bytes()));
         key.map(LessSafeKey::new).map_err(|_| Error::Unstorable("it could not be encrypted"))
     }
+}
+
+/// HMAC-SHA-256. Values made for one `purpose` say nothing about another's.
+fn hash_under(key: &[u8; 32], purpose: &str, value: &[u8]) -> [u8; 32] {
+    let mut context = hmac::Context::with_key(&hmac::Key::new(hmac::HMAC_SHA256, key));
+    for part in [purpose.as_bytes(), b"\0", value] {
+        context.update(part);
+    }
+    let mut hash = [0; 32];
+    hash.copy_from_slice(context.sign().as_ref());
+    hash
 }
 
 impl FromStr for MasterKey {
@@ -67,7 +102,7 @@ impl FromStr for MasterKey {
     fn from_str(text: &str) -> Result<Self, InvalidMasterKey> {
         let text = text.trim().trim_end_matches('=');
         let bytes = BASE64_STANDARD_NO_PAD.decode(text).or_else(|_| BASE64_URL_SAFE_NO_PAD.decode(text));
-        bytes.ok().and_then(|bytes| bytes.try_into().ok()).map(Self).ok_or(InvalidMasterKey)
+        bytes.ok().and_then(|bytes| bytes.try_into().ok()).map(Self::of).ok_or(InvalidMasterKey)
     }
 }
 

@@ -1,12 +1,13 @@
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
-use procura_domain::{DateTime, TenantId};
+use procura_domain::DateTime;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
 use sqlx::{ConnectOptions, Connection, Executor, PgConnection, PgPool};
 
-use crate::append::Appender;
+use crate::append::{Appender, Committer};
 use crate::cache::Cache;
+use crate::key_check::FittedKey;
 use crate::loader::Loader;
 use crate::log::Tail;
 use crate::{Clock, Error, MasterKey, Tracer, Upcasters};
@@ -23,8 +24,6 @@ const SESSION_SETTINGS: &str = "
             RAISE read_only_sql_transaction USING MESSAGE = 'this server is read-only, or a standby';
         END IF;
     END $$";
-
-pub(crate) const MASTER_KEY_CHECK: &str = "master-key-check";
 
 #[derive(Clone)]
 pub struct StoreOptions {
@@ -84,7 +83,8 @@ pub(crate) struct Shared {
     pub loader: Loader,
     pub appender: Appender,
     pub tail: Tail,
-    pub appends: std::sync::OnceLock<tokio::sync::watch::Receiver<()>>,
+    pub appends: OnceLock<tokio::sync::watch::Receiver<()>>,
+    pub fitted_key: FittedKey,
     pub options: StoreOptions,
 }
 
@@ -93,10 +93,8 @@ impl Store {
     pub async fn open(database_url: &str, options: StoreOptions) -> Result<Self, OpenError> {
         crate::migrate(database_url, None).await?;
         let store = Self::attach(database_url, options)?;
-        match store.secret_or_insert(&TenantId::instance(), MASTER_KEY_CHECK, b"").await {
-            Err(Error::Corrupt(_)) => Err(OpenError::WrongMasterKey),
-            checked => Ok(checked.map(|_| store)?),
-        }
+        store.adopt_master_key().await?;
+        Ok(store)
     }
 
     /// Neither migrates nor checks the master key, so that a database can be looked at as it is.
@@ -104,16 +102,21 @@ impl Store {
         let address = address(database_url)?;
         let cache = Cache::new(options.cache_bytes)?;
         let loader_on = |pool| Loader::new(pool, options.upcasters.clone(), cache.clone());
-        let tail = Tail::default();
+        let (tail, fitted_key) = (Tail::default(), FittedKey::default());
         // The appender loads while it holds the log's lock, so it must never queue for the requests' pool.
-        let appender = Appender::start(address.clone(), loader_on(pool(&address, 1)), tail.clone(), &options);
-        let pool = pool(&address, options.max_connections);
+        let loader = loader_on(pool(&address, &fitted_key, 1));
+        let appender = Appender::start(
+            Committer::new(address.clone(), fitted_key.clone(), loader, tail.clone(), &options),
+            &options,
+        );
+        let pool = pool(&address, &fitted_key, options.max_connections);
         Ok(Self(Arc::new(Shared {
             loader: loader_on(pool.clone()),
             pool,
             appender,
             tail,
-            appends: Default::default(),
+            appends: OnceLock::new(),
+            fitted_key,
             options,
         })))
     }
@@ -128,7 +131,7 @@ impl Store {
     }
 
     pub fn master_key(&self) -> &MasterKey {
-        &self.0.options.master_key
+        self.0.fitted_key.get().unwrap_or(&self.0.options.master_key)
     }
 
     pub fn upcasters(&self) -> &Upcasters {
@@ -159,7 +162,8 @@ pub(crate) async fn connect(address: &PgConnectOptions) -> sqlx::Result<PgConnec
     Ok(connection)
 }
 
-fn pool(address: &PgConnectOptions, size: u32) -> PgPool {
+fn pool(address: &PgConnectOptions, key: &FittedKey, size: u32) -> PgPool {
+    let key = key.clone();
     PgPoolOptions::new()
         .max_connections(size)
         .acquire_timeout(Duration::from_secs(5))
@@ -170,8 +174,12 @@ fn pool(address: &PgConnectOptions, size: u32) -> PgPool {
                 Ok(meta.idle_for < Duration::from_millis(20) || connection.ping().await.is_ok())
             })
         })
-        .after_connect(|connection, _| {
-            Box::pin(async move { connection.execute(SESSION_SETTINGS).await.map(drop) })
+        .after_connect(move |connection, _| {
+            let key = key.clone();
+            Box::pin(async move {
+                connection.execute(SESSION_SETTINGS).await?;
+                key.confirm(connection).await
+            })
         })
         .connect_lazy_with(address.clone())
 }

@@ -16,7 +16,7 @@ use crate::{Rules, require};
 
 /// Derived rather than stored, so that it is in no event, and the mail worker can send it.
 pub fn code_of(key: &MasterKey, approval: &ApprovalId) -> String {
-    let hash = key.keyed_hash("claim code", approval.as_str().as_bytes());
+    let hash = key.derive_secret("claim code", approval.as_str().as_bytes());
     format!("{:06}", u64::from_le_bytes(hash.first_chunk().copied().unwrap_or_default()) % 1_000_000)
 }
 

@@ -15,12 +15,12 @@ pub struct UserCode(String);
 impl UserCode {
     /// Derived rather than stored, so that a retried request can be shown the same code.
     pub fn of(key: &MasterKey, approval: &ApprovalId) -> Self {
-        Self::from_hash(key.keyed_hash("user code", approval.as_str().as_bytes()))
+        Self::from_hash(key.derive_secret("user code", approval.as_str().as_bytes()))
     }
 
     /// The code that finds an agent which waits to be claimed.
     pub fn of_agent(key: &MasterKey, agent: &AgentId) -> Self {
-        Self::from_hash(key.keyed_hash("short code", agent.as_str().as_bytes()))
+        Self::from_hash(key.derive_secret("short code", agent.as_str().as_bytes()))
     }
 
     fn from_hash(hash: [u8; 32]) -> Self {
@@ -36,7 +36,7 @@ impl UserCode {
     }
 
     pub(super) fn digest(&self, key: &MasterKey) -> String {
-        digest(key.keyed_hash("user code digest", self.0.as_bytes()))
+        digest(key.derive_secret("user code digest", self.0.as_bytes()))
     }
 
     /// The undecided approval that has this code.

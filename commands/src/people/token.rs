@@ -37,7 +37,11 @@ impl Token {
 
     /// The same for the same `seed`, and unguessable without the master key.
     pub fn derived(label: &str, tenant: &TenantId, key: &MasterKey, seed: &str) -> Self {
-        Self::of(label, tenant, &digest(key.keyed_hash(&format!("token {label} {tenant}"), seed.as_bytes())))
+        Self::of(
+            label,
+            tenant,
+            &digest(key.derive_secret(&format!("token {label} {tenant}"), seed.as_bytes())),
+        )
     }
 
     fn of(label: &str, tenant: &TenantId, secret: &str) -> Self {

@@ -76,5 +76,5 @@ pub async fn redeem(
 }
 
 fn code_digest(unit: &Unit, code: &UserCode) -> String {
-    digest(unit.store().master_key().keyed_hash("pairing code", code.to_string().as_bytes()))
+    digest(unit.store().master_key().derive_secret("pairing code", code.to_string().as_bytes()))
 }

@@ -15,6 +15,7 @@ use tokio::time::timeout;
 use super::batch::{Batch, Facts};
 use super::streak::Streak;
 use super::{Outcome, sql};
+use crate::key_check::FittedKey;
 use crate::loader::{Loader, SNAPSHOT_EVERY};
 use crate::log::Tail;
 use crate::stream::ByStream;
@@ -55,8 +56,9 @@ fn timed_out(_: Elapsed) -> Failure {
 
 type Decided<'a> = (Batch<'a>, Vec<Outcome>);
 
-pub(super) struct Committer {
+pub(crate) struct Committer {
     address: PgConnectOptions,
+    key: FittedKey,
     /// Dropped after any failure, which rolls back whatever it had begun.
     connection: Option<PgConnection>,
     /// Lost with the connection.
@@ -69,7 +71,13 @@ pub(super) struct Committer {
 }
 
 impl Committer {
-    pub fn new(address: PgConnectOptions, loader: Loader, tail: Tail, options: &StoreOptions) -> Self {
+    pub fn new(
+        address: PgConnectOptions,
+        key: FittedKey,
+        loader: Loader,
+        tail: Tail,
+        options: &StoreOptions,
+    ) -> Self {
         let duration = (options.meter.f64_histogram("procura.append.duration").with_unit("s"))
             .with_description("Time to commit one batch")
             .with_boundaries(vec![0.0005, 0.001, 0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.5, 2.0])
@@ -80,6 +88,7 @@ impl Committer {
             .build();
         Self {
             address,
+            key,
             connection: None,
             streak: None,
             loader,
@@ -91,7 +100,7 @@ impl Committer {
     }
 
     /// One outcome for each unit.
-    pub async fn commit(&mut self, units: &[&Submission]) -> Vec<Outcome> {
+    pub(super) async fn commit(&mut self, units: &[&Submission]) -> Vec<Outcome> {
         let started = Instant::now();
         let was_connected = self.connection.is_some();
         let mut attempt = self.attempt(units).await;
@@ -133,7 +142,7 @@ impl Committer {
             Some(connection) => connection,
             None => {
                 self.forget();
-                sql::connect(&self.address).await?
+                timeout(PATIENCE, sql::connect(&self.address, &self.key)).await.map_err(timed_out)??
             }
         };
         let notifies = streak.as_ref().is_none_or(Streak::owes_notification);

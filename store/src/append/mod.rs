@@ -11,15 +11,12 @@ use std::sync::Arc;
 
 use procura_domain::MeterEvent;
 use procura_domain::TenantId;
-use sqlx::postgres::PgConnectOptions;
 use tokio::sync::{mpsc, oneshot};
 
-use self::committer::Committer;
+pub(crate) use self::committer::Committer;
 use self::gathering::Gathering;
 pub(crate) use self::sql::{stale_streams, write_snapshots};
 pub(crate) use self::streak::NOTIFY_EVERY;
-use crate::loader::Loader;
-use crate::log::Tail;
 use crate::stream::StreamId;
 use crate::unit::{Envelope, Submission};
 use crate::{Error, StoreOptions};
@@ -75,9 +72,8 @@ pub(crate) struct Appender {
 
 impl Appender {
     /// The task ends when the store is dropped and the queue is empty.
-    pub fn start(address: PgConnectOptions, loader: Loader, tail: Tail, options: &StoreOptions) -> Self {
+    pub fn start(mut committer: Committer, options: &StoreOptions) -> Self {
         let (queue, waiting) = mpsc::unbounded_channel();
-        let mut committer = Committer::new(address, loader, tail, options);
         tokio::spawn(async move {
             let (mut gathering, mut batch) = (Gathering::new(waiting), Vec::new());
             while gathering.fill(&mut batch).await {

@@ -11,6 +11,7 @@ use uuid::Uuid;
 use super::Draft;
 use super::batch::{Batch, Facts};
 use crate::cache::Versioned;
+use crate::key_check::FittedKey;
 use crate::loader::SNAPSHOT_EVERY;
 use crate::stream::StreamId;
 use crate::unit::Submission;
@@ -76,11 +77,12 @@ const APPEND_WITH_SNAPSHOTS: &str =
 
 /// Every statement here goes by index. Planning each anew costs more than running it, and a plan
 /// made while the tables were small must not scan them once they are large.
-pub(super) async fn connect(address: &PgConnectOptions) -> sqlx::Result<PgConnection> {
+pub(super) async fn connect(address: &PgConnectOptions, key: &FittedKey) -> sqlx::Result<PgConnection> {
     let mut connection = crate::store::connect(address).await?;
     let settings = "SET plan_cache_mode = force_generic_plan; SET enable_seqscan = off;
                     SET idle_in_transaction_session_timeout = '10s'";
     connection.execute(settings).await?;
+    key.confirm(&mut connection).await?;
     Ok(connection)
 }
 

@@ -2,6 +2,7 @@
 
 mod doctor;
 mod files;
+mod master_key;
 mod monitoring;
 mod roles;
 
