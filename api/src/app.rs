@@ -6,8 +6,8 @@ use std::sync::Arc;
 use axum::http::HeaderName;
 use ipnet::IpNet;
 use procura_commands::{Rules, Schemas, Signer};
-use procura_domain::Addresses;
-use procura_outbound::{DocumentCache, Fetcher, JwksCache};
+use procura_domain::{Addresses, Seconds};
+use procura_outbound::{DocumentCache, Fetcher, JwksCache, Keeping};
 use procura_store::{Place, Room};
 use procura_store::{Result, Store};
 use tokio::sync::watch;
@@ -20,6 +20,8 @@ use crate::web::{ApiError, HttpLimits, Limiters, Metrics, RateLimits};
 
 /// Upstream calls, jobs and event streams that one replica holds open at once.
 const MAX_LONG_RUNNING: usize = 4096;
+/// Even while the site is down.
+const AN_HOUR_AT_MOST: Keeping = Keeping { longest: Seconds::HOUR, grace: Seconds::HOUR };
 
 pub struct Options {
     pub addresses: Addresses,
@@ -50,7 +52,9 @@ pub struct Shared {
     pub(crate) signer: Signer,
     pub(crate) jwks: JwksCache,
     pub(crate) documents: DocumentCache,
-    pub(crate) operators: crate::aap::Publications,
+    /// What AAP's operators and providers publish.
+    pub(crate) operators_documents: DocumentCache,
+    pub(crate) operators_keys: JwksCache,
     pub(crate) seen_tokens: SeenTokens,
     pub(crate) schemas: Schemas,
     pub(crate) limiters: Limiters,
@@ -71,7 +75,8 @@ impl App {
             signer: Signer::new(store),
             jwks: JwksCache::new(options.fetcher.clone()),
             documents: DocumentCache::new(options.fetcher.clone()),
-            operators: crate::aap::Publications::new(&options.fetcher),
+            operators_documents: DocumentCache::keeping(options.fetcher.clone(), AN_HOUR_AT_MOST),
+            operators_keys: JwksCache::keeping(options.fetcher.clone(), AN_HOUR_AT_MOST),
             seen_tokens: SeenTokens::default(),
             schemas: Schemas::default(),
             turns: moka::sync::Cache::new(10_000),

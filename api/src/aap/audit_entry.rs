@@ -8,9 +8,9 @@ use procura_domain::{
 use procura_store::{Recorded, Store};
 use serde::Serialize;
 
-use super::denials;
+use crate::doors::MCP;
 use crate::doors::{EXECUTE, FORWARD_AUTH};
-use crate::mcp::MCP;
+use crate::identity::aap::denials;
 use crate::web::Reply;
 
 /// Each `event_type`, and the type in the log that it comes from.

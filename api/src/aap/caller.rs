@@ -13,10 +13,11 @@ use procura_projections::Filter;
 use procura_store::Unit;
 use serde::de::IgnoredAny;
 
-use super::delegation_token::delegation_of;
-use super::errors::{DELEGATION_MISMATCH, DELEGATION_NOT_FOUND, INVALID_TOKEN};
 use super::operator::Operator;
-use super::{denials, require_possession};
+use crate::identity::aap::delegation_of;
+use crate::identity::aap::denials;
+use crate::identity::aap::errors::{DELEGATION_MISMATCH, DELEGATION_NOT_FOUND, INVALID_TOKEN};
+use crate::identity::aap::possession::require_possession;
 use crate::identity::{Nonce, Presentation, Unverified, read_access_token};
 use crate::web::{Access, Context, Manager, Reply, offering};
 

@@ -13,10 +13,12 @@ use procura_store::{Error, Unit};
 use serde::{Deserialize, Serialize};
 use serde_json::json;
 
-use super::errors::{ACCESS_DENIED, DELEGATION_EXPIRED, DELEGATION_NOT_FOUND, USAGE_LIMIT_REACHED};
 use super::operator::Operator;
 use super::policy::{GivenPolicy, OFFBOARDED};
 use super::{declared_mode, delegation_token};
+use crate::identity::aap::errors::{
+    ACCESS_DENIED, DELEGATION_EXPIRED, DELEGATION_NOT_FOUND, USAGE_LIMIT_REACHED,
+};
 use crate::oauth::grants::polling::INTERVAL;
 use crate::web::{ApiError, Body, Context, Json, Reply, offering};
 
@@ -83,7 +85,7 @@ async fn ask(
 ) -> Reply<Response> {
     let applicant = request.applicant(tenant, operator, unit)?;
     if unit.state::<Host>(&applicant.host_id).await?.party.is_none() {
-        context.app.limiters.admit_new_host(context.ip, unit.now())?;
+        context.admit_new_host()?;
     }
     let (party, unused) =
         (Party::Operator { domain: operator.domain.clone() }, tenant.settings.lifetimes.pending_seconds);

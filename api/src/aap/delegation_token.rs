@@ -3,16 +3,17 @@
 use procura_commands::agents;
 use procura_commands::people::accounts;
 use procura_domain::{
-    Approval, Chain, CredentialId, Delegation, Scopes, Seconds, SigningAlgorithm, TenantId, Ticket,
-    TicketCommand, TicketIssue, TicketKind, UserId, derived_id,
+    Approval, Chain, CredentialId, Scopes, Seconds, SigningAlgorithm, TenantId, Ticket, TicketCommand,
+    TicketIssue, TicketKind, UserId, derived_id,
 };
 use procura_store::Unit;
 use serde::Serialize;
 
 use super::delegating::GrantedScope;
-use super::denials;
-use super::errors::{DELEGATION_NOT_FOUND, DELEGATION_REVOKED};
 use super::policy::Effective;
+use crate::identity::aap::delegation_of;
+use crate::identity::aap::denials;
+use crate::identity::aap::errors::{DELEGATION_NOT_FOUND, DELEGATION_REVOKED};
 use crate::web::{Context, Reply};
 
 const TYPE: &str = "aap-delegation+jwt";
@@ -115,10 +116,6 @@ pub async fn find(unit: &Unit, token: Option<&str>) -> Reply<Chain> {
         ));
     }
     Ok(chain)
-}
-
-pub fn delegation_of(chain: &Chain) -> Reply<&Delegation> {
-    chain.agent.delegation().ok_or_else(|| DELEGATION_NOT_FOUND.because("there is no such delegation"))
 }
 
 /// Its service account, or else its user.

@@ -9,12 +9,10 @@ use procura_domain::{
 };
 use serde::{Deserialize, Serialize};
 
-use super::framing::{ACCEPTED, SERVED, SPEC, VERSION};
-use super::{
-    ACCESS_SUMMARY, AUDIT, CANCEL, DELEGATE, MANIFEST, REGISTER, REVOKE, SCOPE_APPROVAL, TASK_COMPLETE,
-    possession,
-};
+use super::{ACCESS_SUMMARY, AUDIT, CANCEL, DELEGATE, REGISTER, REVOKE, SCOPE_APPROVAL, TASK_COMPLETE};
 use crate::doors::EXECUTE;
+use crate::doors::aap::framing::{ACCEPTED, SERVED, SPEC, VERSION, path};
+use crate::identity::aap::possession;
 use crate::web::{Context, Json, Query, Reply, offering};
 
 const ENDPOINTS: [(&str, &str); 9] = [
@@ -130,14 +128,4 @@ impl<'a> Scope<'a> {
             allows,
         })
     }
-}
-
-/// For a Bearer challenge.
-pub fn hint(tenant: &TenantId) -> String {
-    format!(r#"agent_auth_required="{}""#, path(tenant, MANIFEST))
-}
-
-/// From the server's root.
-pub fn path(tenant: &TenantId, end: &str) -> String {
-    if *tenant == TenantId::main() { end.to_owned() } else { format!("/t/{tenant}{end}") }
 }

@@ -3,17 +3,11 @@
 mod audit;
 mod audit_entry;
 mod caller;
-mod concurrency;
 mod delegating;
 mod delegation_token;
-mod denials;
-mod door;
-mod errors;
-mod framing;
 mod manifest;
 mod operator;
 mod policy;
-mod possession;
 mod receipt;
 mod registering;
 mod registry;
@@ -24,17 +18,12 @@ mod webhook;
 
 use procura_domain::{IdentityMode, Protocol, Tenant};
 
-pub use self::denials::{reword, why_expired};
-pub use self::door::{admit, read_headers};
-pub use self::framing::{Framing, for_resource_server};
-pub use self::manifest::hint;
-pub use self::operator::Publications;
-pub use self::possession::require_possession;
 pub use self::webhook::address_webhook;
+use crate::doors::aap::framing::MANIFEST;
+use crate::identity::aap::errors;
 use crate::web::Access::{AgentSide, Public};
 use crate::web::{Reply, Routes};
 
-const MANIFEST: &str = "/.well-known/agent-auth.json";
 const ACCESS_SUMMARY: &str = "/aap/access-summary";
 const AUDIT: &str = "/aap/audit";
 const CANCEL: &str = "/aap/cancel";
@@ -43,9 +32,6 @@ const REGISTER: &str = "/aap/register";
 const REVOKE: &str = "/aap/revoke";
 const SCOPE_APPROVAL: &str = "/aap/scope-approval";
 const TASK_COMPLETE: &str = "/aap/task-complete";
-
-/// How far apart the specification lets two clocks be.
-const SKEW_SECONDS: f64 = 300.0;
 
 pub fn routes(routes: &mut Routes) {
     routes.under_each_issuer(Protocol::Aap, |routes| {

@@ -1,13 +1,13 @@
 //! Proves who an operator is, from what its domain publishes.
 
-use procura_domain::{AgentProtocol, HostId, Seconds, web_url};
-use procura_outbound::{DocumentCache, Fetcher, JwksCache, Keeping};
+use procura_domain::{AgentProtocol, HostId, web_url};
 use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use url::Url;
 
-use super::errors::{Code, OPERATOR_JWT_EXPIRED, OPERATOR_JWT_INVALID, OPERATOR_NOT_FOUND};
-use super::{SKEW_SECONDS, registry};
+use super::registry;
+use crate::identity::aap::SKEW_SECONDS;
+use crate::identity::aap::errors::{Code, OPERATOR_JWT_EXPIRED, OPERATOR_JWT_INVALID, OPERATOR_NOT_FOUND};
 use crate::identity::{Audiences, Unverified, is_same_resource};
 use crate::web::{Context, Reply, offering, parse_json};
 
@@ -15,12 +15,6 @@ const IDENTITY: &str = "/.well-known/agent-identity.json";
 const ALGORITHMS: [&str; 6] = ["ES256", "ES384", "PS256", "RS256", "RS384", "RS512"];
 const LONGEST_JWT_SECONDS: f64 = 86_400.0;
 const MAX_DOMAIN_BYTES: usize = 253;
-
-/// What operators and providers publish. Nothing is believed for over an hour, even while its site is down.
-pub struct Publications {
-    pub(super) documents: DocumentCache,
-    keys: JwksCache,
-}
 
 /// An operator's identity manifest.
 #[derive(Deserialize)]
@@ -43,16 +37,6 @@ struct Claims {
     nbf: Option<f64>,
     /// Only a consent receipt has it. The same key signs those, and they last far longer.
     consent_method: Option<IgnoredAny>,
-}
-
-impl Publications {
-    pub fn new(fetcher: &Fetcher) -> Self {
-        let keeping = Keeping { longest: Seconds::HOUR, grace: Seconds::HOUR };
-        Self {
-            documents: DocumentCache::keeping(fetcher.clone(), keeping),
-            keys: JwksCache::keeping(fetcher.clone(), keeping),
-        }
-    }
 }
 
 impl Operator {
@@ -83,7 +67,7 @@ impl Operator {
         })?;
         let missing =
             |problem: &str| OPERATOR_NOT_FOUND.because(format!("{IDENTITY} of {domain}: {problem}"));
-        let fetched = context.app.operators.documents.get(url.as_str(), context.now()).await;
+        let fetched = context.app.operators_documents.get(url.as_str(), context.now()).await;
         let body = fetched.map_err(|error| missing(&error.to_string()))?;
         // The parser's message could quote a document that the caller has no other way to read.
         let found: Self = parse_json(&body)
@@ -116,7 +100,7 @@ impl Operator {
         }
         let kid = jwt.header.kid.as_deref().ok_or_else(|| invalid.because("the JWT's header has no kid"))?;
         let keys =
-            context.app.operators.keys.verifying_keys(&self.signing_keys, Some(kid), context.now()).await;
+            context.app.operators_keys.verifying_keys(&self.signing_keys, Some(kid), context.now()).await;
         let keys = keys.map_err(|error| {
             if error.is_outage() {
                 tracing::warn!(operator = self.domain, %error, "an operator's keys cannot be fetched");

@@ -3,9 +3,9 @@
 use procura_domain::{Allowance, DateTime, Measure, Period, Scopes, Seconds, TaskConsent, TaskId, digest};
 use serde::Deserialize;
 
-use super::SKEW_SECONDS;
-use super::errors::{CONSENT_EXPIRED, CONSENT_INVALID, CONSENT_SERVICE_MISMATCH};
 use super::operator::Operator;
+use crate::identity::aap::SKEW_SECONDS;
+use crate::identity::aap::errors::{CONSENT_EXPIRED, CONSENT_INVALID, CONSENT_SERVICE_MISMATCH};
 use crate::identity::{Audiences, Unverified, is_same_resource};
 use crate::web::{Context, Reply};
 

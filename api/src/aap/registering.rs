@@ -10,15 +10,17 @@ use procura_domain::{
 use procura_store::Unit;
 use serde::{Deserialize, Serialize};
 
-use super::delegation_token::{self, delegation_of};
-use super::errors::{
-    CONSENT_EXPIRED, CONSENT_REQUIRED, DELEGATION_MISMATCH, MODE_NOT_SUPPORTED, SCOPE_NOT_GRANTED,
-};
+use super::declared_mode;
+use super::delegation_token::{self};
 use super::operator::Operator;
 use super::policy::Effective;
 use super::receipt::Receipt;
-use super::{declared_mode, denials, possession};
 use crate::identity::DpopProof;
+use crate::identity::aap::delegation_of;
+use crate::identity::aap::errors::{
+    CONSENT_EXPIRED, CONSENT_REQUIRED, DELEGATION_MISMATCH, MODE_NOT_SUPPORTED, SCOPE_NOT_GRANTED,
+};
+use crate::identity::aap::{denials, possession};
 use crate::oauth::minting;
 use crate::web::{Body, Context, Json, Reply, offering, only_header};
 

@@ -4,7 +4,7 @@ use futures_util::future::try_join_all;
 use procura_domain::AapSettings;
 use serde::Deserialize;
 
-use super::errors::{OPERATOR_NOT_FOUND, OPERATOR_SUSPENDED};
+use crate::identity::aap::errors::{OPERATOR_NOT_FOUND, OPERATOR_SUSPENDED};
 use crate::web::{Context, Reply, parse_json};
 
 #[derive(Deserialize)]
@@ -37,7 +37,7 @@ pub async fn require_standing(context: &Context, settings: &AapSettings, domain:
 
 /// A registry that cannot be read might be the one that has suspended the operator.
 async fn fetch(context: &Context, url: &str) -> Reply<Registry> {
-    let fetched = context.app.operators.documents.get(url, context.now()).await;
+    let fetched = context.app.operators_documents.get(url, context.now()).await;
     fetched.ok().and_then(|body| parse_json(&body).ok()).ok_or_else(|| {
         tracing::warn!(tenant = %context.tenant, "a provider registry cannot be read");
         OPERATOR_NOT_FOUND.because("a provider's registry cannot be read; try again later")

@@ -7,8 +7,8 @@ use procura_store::PersonalParts;
 use serde::{Deserialize, Serialize};
 
 use super::caller::Caller;
-use super::delegation_token::delegation_of;
-use super::errors::ACCESS_DENIED;
+use crate::identity::aap::delegation_of;
+use crate::identity::aap::errors::ACCESS_DENIED;
 use crate::web::{ApiError, Body, Context, Json, Query, Reply};
 
 #[derive(Deserialize)]

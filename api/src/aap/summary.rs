@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::caller::Caller;
 use super::policy::Effective;
-use super::{REVOKE, delegation_token, manifest};
+use super::{REVOKE, delegation_token};
+use crate::doors::aap::framing;
 use crate::web::{Context, Json, ListQuery, Query, Reply};
 
 #[derive(Deserialize)]
@@ -65,7 +66,7 @@ impl Item {
             granted_at: chain.agent.activation.as_ref()?.at,
             last_used: *last_active,
             effective_policy: Effective::of(&chain.agent),
-            revoke_url: format!("{}?delegation_id={id}", manifest::path(&chain.tenant.id, REVOKE)),
+            revoke_url: format!("{}?delegation_id={id}", framing::path(&chain.tenant.id, REVOKE)),
             delegation_id: id,
         })
     }

@@ -66,9 +66,10 @@ pub async fn register(
             key: host.agent_key(&unit, &context).await?,
         };
         if host.is_new() {
-            context.app.limiters.admit_new_host(context.ip, unit.now())?;
+            context.admit_new_host()?;
         } else if host.active().is_err() {
             context.admit_anonymous()?;
+            context.admit_newcomer()?;
         }
         let asked = agents::register(&unit, context.app.rules(), &host.identity, &newcomer).await?;
         let reply = AgentReply::of(&unit, &asked.chain, Some(&newcomer.name)).await?;

@@ -13,7 +13,6 @@ use crate::oauth::minting::{self, Subject, TokenReply};
 use crate::oauth::{TokenRequest, grants, invalid_grant, invalid_scope, refusal, resources};
 use crate::web::{ApiError, Json, Reply};
 
-pub const NAME: &str = "urn:aid:agent-identity";
 const PENDING: &str = "an admin has yet to approve this registration";
 
 #[derive(Serialize)]

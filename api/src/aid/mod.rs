@@ -17,7 +17,7 @@ use serde::Serialize;
 
 pub use self::deciding::approval_by_code;
 pub use self::lookup::is_address_in_use;
-use crate::oauth::{self, grants};
+use crate::oauth::grants;
 use crate::web::Access::{AgentSide, All, Public};
 use crate::web::Routes;
 
@@ -47,11 +47,6 @@ pub fn routes(routes: &mut Routes) {
             routes.post(&one("/suspend"), All(AgentRevoke), lifecycle::suspend);
             routes.post(&one("/reactivate"), All(ApprovalDecide), lifecycle::reactivate);
             routes.delete(&one(""), All(AgentRevoke), lifecycle::delete);
-        });
-    });
-    routes.shaped(oauth::shape, |routes| {
-        routes.under_each_issuer(Protocol::Aid, |routes| {
-            routes.post(&format!("/{}", oauth::TOKEN), AgentSide, grants::token);
         });
     });
 }

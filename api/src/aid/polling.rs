@@ -15,7 +15,7 @@ use super::replies::Registration;
 use crate::agent_auth::denial_reason;
 use crate::oauth::grants::polling;
 use crate::oauth::refusal;
-use crate::web::{ApiError, Context, Reply, offering, parse_json, read_body};
+use crate::web::{ApiError, Context, Reply, offering, parse_body, read_body};
 
 #[derive(Deserialize)]
 struct Poll {
@@ -27,8 +27,7 @@ pub async fn status(context: Context, request: Request) -> Reply<Response> {
     // The shell client leaves a line break inside the proof's string, where JSON allows none.
     let body: Vec<_> =
         read_body(request).await?.iter().copied().filter(|byte| !b"\r\n".contains(byte)).collect();
-    let poll: Poll = parse_json(&body)
-        .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))?;
+    let poll: Poll = parse_body(&body)?;
     let id: AgentId = context.parameter("id", Thing::Agent)?;
     let reading = context.run(async |unit| {
         offering(&unit, AgentProtocol::Aid).await?;

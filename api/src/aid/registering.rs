@@ -80,7 +80,7 @@ pub async fn request(
     context: Context,
     Body(Wrapped { agent_registration: fields }): Body<Wrapped>,
 ) -> Answer {
-    context.app.limiters.admit_new_host(context.ip, context.now())?;
+    context.admit_new_host()?;
     let asking = context.run(async |unit| {
         let tenant = offering(&unit, AgentProtocol::Aid).await?;
         let candidate = fields.check(&unit, None)?;

@@ -11,7 +11,7 @@ use super::{
     REVOKED_EVENT, VERIFIED_EMAIL, earlier, mailed, registering,
 };
 use crate::doors::EXECUTE;
-use crate::mcp::MCP;
+use crate::doors::MCP;
 use crate::oauth::resource_metadata_url;
 use crate::web::{Context, Json, Reply};
 

@@ -10,14 +10,11 @@ use serde::Serialize;
 
 use super::claim::{Claim, GRACE};
 use super::credentials::{self, Assertion, act_as_agent};
+use crate::oauth::grants::AGENT_CLAIM;
 use crate::oauth::grants::{granting, polling};
 use crate::oauth::minting::TokenReply;
 use crate::oauth::{TokenRequest, invalid_grant, refusal, resources};
 use crate::web::{ApiError, Json, Reply};
-
-pub const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
-pub const CLAIM: &str = "urn:workos:agent-auth:grant-type:claim";
-pub const NAMES: [&str; 2] = [JWT_BEARER, CLAIM];
 
 #[derive(Serialize)]
 struct Claimed {
@@ -29,7 +26,7 @@ struct Claimed {
 
 pub async fn grant(mut request: TokenRequest) -> Reply<Response> {
     request.context.origin.protocol = Protocol::AuthMd;
-    let granted = if request.params.get("grant_type") == Some(CLAIM) {
+    let granted = if request.params.get("grant_type") == Some(AGENT_CLAIM) {
         let collected = request.run(async |unit| collect(&unit, &request).await).await;
         collected.map(|claimed| Json(claimed).into_response())
     } else {

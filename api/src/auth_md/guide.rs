@@ -6,8 +6,8 @@ use axum::response::IntoResponse;
 use procura_domain::{AgentProtocol, AuthMdSettings, CapabilityName, Name, Scopes, Tenant};
 
 use super::discovery::Offer;
-use super::{ID_JAG, grants, registering};
-use crate::oauth::resource_metadata_url;
+use super::{ID_JAG, registering};
+use crate::oauth::{grants, resource_metadata_url};
 use crate::web::{Context, Reply};
 
 #[derive(Template)]
@@ -61,10 +61,10 @@ pub async fn guide(context: Context) -> Reply<impl IntoResponse> {
         needs_dpop: tenant.settings.require_proof_of_possession,
         describes_capabilities: tenant.settings.offers(AgentProtocol::AgentAuth),
         has_mcp: tenant.settings.offers(AgentProtocol::Mcp),
-        hands_off_keys: crate::hand_off::Metadata::of(&tenant, &context.issuer()).is_some(),
+        hands_off_keys: crate::oauth::hand_off::Metadata::of(&tenant, &context.issuer()).is_some(),
         id_jag: ID_JAG,
         jwt_bearer: grants::JWT_BEARER,
-        claim_grant: grants::CLAIM,
+        claim_grant: grants::AGENT_CLAIM,
     };
     let text = guide.render().map_err(|error| procura_store::Error::Corrupt(error.to_string()))?;
     Ok(([(CONTENT_TYPE, "text/markdown; charset=utf-8")], text))

@@ -117,3 +117,19 @@ impl Phrases for EffectivePolicy {
         self.expires_at.map(|end| format!("on {}", end.when())).into_iter().chain(others).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::read_span;
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(7700), ..Default::default() })]
+
+        #[test]
+        fn a_span_is_never_shorter_than_its_number(number in 0..9_999_999_999u64, unit in "[smhdé ]{0,2}") {
+            if let Ok(span) = read_span(&format!("{number}{unit}")) {
+                assert!(u64::from(span.0) >= number);
+            }
+        }
+    }
+}

@@ -8,8 +8,8 @@ use utoipa::ToSchema;
 
 use super::audiences;
 use super::decision::{Attempt, decide_one};
+use crate::identity::address::{Addressing, Target};
 use crate::identity::{DpopProof, Presentation};
-use crate::osaurus::{Addressing, Target};
 use crate::web::{ApiError, Body, Json, Manager, Reply};
 
 #[derive(Deserialize, ToSchema)]
@@ -96,7 +96,7 @@ pub async fn check(manager: Manager, Body(question): Body<Question>) -> Reply<Js
         },
         Err(error) if error.status.is_server_error() || error.code == "caller_changed" => return Err(error),
         Err(error) if presented.signals.aap.version.is_some() => {
-            let error = crate::aap::for_resource_server(&manager, error);
+            let error = super::aap::framing::for_resource_server(&manager, error);
             Verdict::Denied { allowed: false, status: error.status.as_u16(), error }
         }
         Err(error) => Verdict::Denied { allowed: false, status: error.status.as_u16(), error },

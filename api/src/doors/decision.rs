@@ -65,7 +65,7 @@ pub async fn decide(
     let deciding = context.app.store.transact_metered(&context.tenant, &context.origin, async |unit| {
         let mut agent = verify_agent(&unit, &context.app, presented, Audience::of(audiences)).await?;
         if let Some(token) = agent.token.clone() {
-            Box::pin(crate::aap::admit(
+            Box::pin(super::aap::admit(
                 &unit,
                 context,
                 &mut agent,
@@ -137,7 +137,8 @@ async fn submit(
     let (chain, mut request) = (&agent.chain, Ok(None));
     // Only a live agent that holds the capability can spend its shared rate, or our time on its schema.
     let now = unit.now();
-    let is_live = agent.require_live(unit).is_ok() && chain.standing(Some(now), now).require_active().is_ok();
+    let standing = chain.standing(Some(now), now).require_active();
+    let is_live = agent.require_live(unit).is_ok() && standing.is_ok();
     let grant = chain.usable_grant(&name, now).filter(|_| is_live);
     let capability = grant.and(chain.tenant.capabilities.get(&name)).cloned();
     if let Some(capability) = &capability {
@@ -145,6 +146,13 @@ async fn submit(
             return Ok(Err(limited));
         }
         request = examine(context, capability, door, attempt.arguments.as_deref());
+    }
+    if let (Err(reason), None) = (standing, &chain.agent.activation)
+        && !context.app.limiters.may_record_unapproved_call(unit.tenant(), now)
+    {
+        return Ok(Err(
+            Denied { reason, agent, capability: name, arguments: None, unfit: None, at: now }.worded()
+        ));
     }
     let call = Call {
         capability: name.clone(),

@@ -4,8 +4,8 @@ use axum::http::StatusCode;
 use procura_domain::{Arguments, CapabilityName, DateTime, Denial, Seconds};
 
 use crate::identity::VerifiedAgent;
+use crate::identity::{aap, address};
 use crate::web::ApiError;
-use crate::{aap, osaurus};
 
 pub(super) struct Denied<'a> {
     pub reason: Denial,
@@ -20,8 +20,8 @@ pub(super) struct Denied<'a> {
 impl Denied<'_> {
     pub fn worded(&self) -> ApiError {
         let Self { reason, agent, at, .. } = self;
-        let error = osaurus::word_denial(reason, agent).or_else(|| self.asking_to_start_again());
-        aap::reword(error.unwrap_or_else(|| self.explained()), reason, agent, *at)
+        let error = address::word_denial(reason, agent).or_else(|| self.asking_to_start_again());
+        aap::denials::reword(error.unwrap_or_else(|| self.explained()), reason, agent, *at)
     }
 
     /// The holder of a token, a handed-off key or a sign-up gets a new one only when it is told this.

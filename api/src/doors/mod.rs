@@ -1,6 +1,7 @@
 //! The three places where a use is asked for: the gateway, forward-auth and check.
 //! All take every kind of credential, share one decision, and record it.
 
+pub mod aap;
 mod batch;
 mod check;
 mod decision;
@@ -26,6 +27,7 @@ use crate::web::{Context, Routes};
 
 pub const EXECUTE: &str = "/capability/execute";
 pub const FORWARD_AUTH: &str = "/forward-auth";
+pub const MCP: &str = "/mcp";
 
 pub fn routes(routes: &mut Routes) {
     routes.under_each_issuer(Protocol::AgentAuth, |routes| {

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use axum::http::StatusCode;
 use axum::http::header;
 use procura_commands::signer;
 use procura_domain::{AccessToken, CredentialId, DateTime, SigningAlgorithm, digest};
@@ -68,7 +69,8 @@ pub async fn sign_access_token(
     };
     let signed = app.signer.signing_key(unit, algorithm).await?.sign(TYPE, &claims)?;
     if signed.len() > super::jwt::MAX_BYTES {
-        return Err(crate::oauth::invalid_scope("these are more scopes than a token of 16 KiB can hold"));
+        let message = "these are more scopes than a token of 16 KiB can hold";
+        return Err(ApiError::new(StatusCode::BAD_REQUEST, "invalid_scope", message));
     }
     Ok(signed)
 }

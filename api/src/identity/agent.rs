@@ -15,10 +15,11 @@ use procura_store::Unit;
 use super::agent_jwt::verify_jwt;
 use super::jwt::{Confirmation, Unverified, type_of};
 use super::{
-    ACCEPTED_ALGORITHMS, Nonce, Presentation, access_token, is_same_resource, possession, read_access_token,
+    ACCEPTED_ALGORITHMS, Nonce, Presentation, aap, access_token, address, is_same_resource, possession,
+    read_access_token,
 };
+use crate::App;
 use crate::web::{ApiError, Reply};
-use crate::{App, osaurus};
 
 /// Whom a JWT must be addressed to.
 #[derive(Clone, Copy)]
@@ -105,8 +106,8 @@ pub async fn verify_agent(
             possession::check(unit, presented, None, settings.require_proof_of_possession, Nonce::Ignored)?;
             (verify_key(unit, &key).boxed().await?, AuthMethod::ApiKey)
         }
-        None if osaurus::is_self_signed(&presented.token) => {
-            (osaurus::verify(unit, presented).boxed().await?, AuthMethod::AddressSignature)
+        None if address::is_self_signed(&presented.token) => {
+            (address::verify(unit, presented).boxed().await?, AuthMethod::AddressSignature)
         }
         None => match Unverified::parse(&presented.token, "agent+jwt") {
             Err(_) if type_of(&presented.token).as_deref() == Some(access_token::TYPE) => {
@@ -157,7 +158,7 @@ async fn verify_token(
     let is_named = |ours: &&str| token.audience.iter().any(|named| is_same_resource(named, ours));
     if token.expires_at <= unit.now() {
         let expired = || ApiError::invalid_token("the token has expired");
-        return Err(crate::aap::why_expired(unit, &token).await?.unwrap_or_else(expired));
+        return Err(aap::denials::why_expired(unit, &token).await?.unwrap_or_else(expired));
     } else if !audience.any_of.is_empty() && !audience.any_of.iter().any(is_named) {
         return Err(ApiError::invalid_token("the token is addressed to another resource"));
     }
@@ -167,7 +168,7 @@ async fn verify_token(
     let nonce =
         if chain.tenant.sections.oauth.dpop_nonce_everywhere { Nonce::Required } else { Nonce::Ignored };
     if chain.agent.delegation().is_some() {
-        crate::aap::require_possession(unit, &chain.tenant, presented, &token, nonce)?;
+        aap::possession::require_possession(unit, &chain.tenant, presented, &token, nonce)?;
     } else {
         possession::check(unit, presented, bound_to.as_ref(), is_required, nonce).map_err(|error| {
             let challenge =

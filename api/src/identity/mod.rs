@@ -1,6 +1,8 @@
 //! Who an agent or a host is: every credential that they may present, verified in one place for every door.
 
+pub mod aap;
 mod access_token;
+pub mod address;
 mod agent;
 mod agent_jwt;
 mod host;

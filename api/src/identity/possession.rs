@@ -103,7 +103,7 @@ pub fn verify_proof_aged(
 /// `periods_ago` may be negative, for a replica whose clock is ahead.
 pub fn nonce_of(store: &procura_store::Store, periods_ago: i64) -> String {
     let period = store.now().timestamp() / NONCE_PERIOD_SECONDS - periods_ago;
-    digest(store.master_key().keyed_hash("dpop nonce", &period.to_be_bytes()))
+    digest(store.master_key().derive_secret("dpop nonce", &period.to_be_bytes()))
 }
 
 fn signed_claims(dpop: &DpopProof) -> Reply<(String, ProofClaims)> {

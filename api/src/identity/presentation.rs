@@ -9,8 +9,8 @@ use percent_encoding::percent_decode_str;
 use procura_domain::{Signals, digest};
 use serde::Deserialize;
 
+use super::address::{Addressing, Target};
 use crate::App;
-use crate::osaurus::{Addressing, Target};
 use crate::web::{ApiError, Arrival, Context, Reply, only_header};
 
 #[derive(Clone)]
@@ -91,7 +91,7 @@ fn signals(headers: &HeaderMap) -> Reply<Signals> {
         is_confirmed: only_header(headers, "x-agent-confirm")?
             .is_some_and(|value| value.eq_ignore_ascii_case("true")),
         is_dry_run: only_header(headers, "x-agent-dry-run")?.is_some_and(asks_for_dry_run),
-        aap: crate::aap::read_headers(headers)?,
+        aap: super::aap::read_headers(headers)?,
     })
 }
 

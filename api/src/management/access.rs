@@ -7,9 +7,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::agents::AsOf;
-use super::at;
 use crate::web::Access::Own;
-use crate::web::{ApiError, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{ApiError, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 const DEFAULT_UNUSED_DAYS: u16 = 14;
 

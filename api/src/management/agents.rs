@@ -9,9 +9,9 @@ use procura_store::Unit;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{Reason, at};
+use super::Reason;
 use crate::web::Access::{All, Own};
-use crate::web::{ApiError, Body, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{ApiError, Body, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes

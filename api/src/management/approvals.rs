@@ -9,10 +9,9 @@ use utoipa::{IntoParams, ToSchema};
 
 pub use super::approval_view::{ApprovalView, AskView};
 use super::approval_view::{view, views};
-use super::at;
 use super::team::proposals::{self, ProposalView};
 use crate::web::Access::Own;
-use crate::web::{AskedCapability, Body, Json, ListQuery, Manager, Query, Reply, Routes, asks};
+use crate::web::{AskedCapability, Body, Json, ListQuery, Manager, Query, Reply, Routes, asks, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes

@@ -10,9 +10,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
 
-use super::at;
 use crate::web::Access::Own;
-use crate::web::{ApiError, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{ApiError, DayEdge, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.get(&at("/audit"), Own(Permission::AuditRead), search).summary("Search the log, oldest first"))

@@ -6,10 +6,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::agents::{AgentView, current, revocable, view};
-use super::at;
 use crate::tasks::{self, TaskOutcome, TaskReport};
 use crate::web::Access::{All, Own};
-use crate::web::{ApiError, Body, Json, Manager, Reply, Routes};
+use crate::web::{ApiError, Body, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.post(&at("/lifecycle-events"), All(Permission::AgentRevoke), post_event))

@@ -13,9 +13,8 @@ use procura_projections::Page;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::at;
 use crate::web::Access::All;
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     let (read, manage) = (All(Permission::CapabilityRead), All(Permission::CapabilityManage));

@@ -7,10 +7,9 @@ use procura_domain::{Client, Host, HostCommand, Party, Permission, Refusal, Thin
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::at;
 use crate::oauth::clients::{Description, Registered};
 use crate::web::Access::All;
-use crate::web::{ApiError, Body, Json, Manager, Reply, Routes};
+use crate::web::{ApiError, Body, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.post(&at("/clients"), All(Permission::HostManage), create))

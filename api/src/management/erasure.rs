@@ -6,9 +6,8 @@ use procura_domain::{Email, Permission, Refusal, TenantId, Thing, UserId};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::at;
 use crate::web::Access::All;
-use crate::web::{ApiError, Body, Json, Manager, Reply, Routes};
+use crate::web::{ApiError, Body, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.post("/v1/erasures", All(Permission::UserManage), erase_person))

@@ -9,10 +9,9 @@ use procura_store::PersonalParts;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::at;
 use super::audit::{EventView, may_read_agent};
 use crate::web::Access::Own;
-use crate::web::{ApiError, Json, Manager, Reply, Routes};
+use crate::web::{ApiError, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.get(&at("/audit/events/{position}/explanation"), Own(Permission::AuditRead), explain))

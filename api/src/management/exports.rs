@@ -16,10 +16,9 @@ use utoipa::IntoParams;
 
 use super::access::{AccessQuery, ReviewQuery, standing_grants};
 use super::agents::AsOf;
-use super::at;
 use super::audit::AuditQuery;
 use crate::web::Access::All;
-use crate::web::{ApiError, Manager, Query, Reply, Routes};
+use crate::web::{ApiError, Manager, Query, Reply, Routes, at};
 
 const PAGE: u32 = 500;
 

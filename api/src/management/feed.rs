@@ -16,9 +16,8 @@ use serde_json::value::{RawValue, to_raw_value};
 use tokio::sync::watch;
 use tokio::time::Instant;
 
-use super::at;
 use crate::web::Access::{All, Public};
-use crate::web::{ApiError, Json, ListQuery, Manager, Query, Reply, Routes, only_header};
+use crate::web::{ApiError, Json, ListQuery, Manager, Query, Reply, Routes, at, only_header};
 
 const MAX_WAIT_SECONDS: u64 = 60;
 /// A busy log must not turn every waiting reader into a stream of queries.

@@ -11,9 +11,8 @@ use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::at;
 use crate::web::Access::Own;
-use crate::web::{Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.get(&at("/held-calls"), Own(Permission::AgentRead), list))

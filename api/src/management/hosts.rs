@@ -2,19 +2,17 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use procura_commands::agents::hosts::{self, PreRegistration};
-use procura_commands::require;
 use procura_domain::{
     CapabilityName, DateTime, Entity, Host, HostId, HostStatus, KeySource, Permission, Refusal, Thing, UserId,
 };
 use procura_projections::{Filter, Page};
-use procura_store::Unit;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{Reason, at};
+use super::Reason;
 use crate::identity::Jwk;
 use crate::web::Access::{All, Own};
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     use Permission::{HostManage, HostRead, HostRevoke};
@@ -121,8 +119,7 @@ async fn create(manager: Manager, Body(body): Body<NewHost>) -> Reply<Json<HostV
 }
 
 async fn show(manager: Manager) -> Reply<Json<HostView>> {
-    view(&manager, manager.run(async |unit| permitted(&manager, &unit, Permission::HostRead).await).await?)
-        .await
+    view(&manager, manager.run(async |unit| manager.host(&unit, Permission::HostRead).await).await?).await
 }
 
 async fn set_defaults(manager: Manager, Body(body): Body<Defaults>) -> Reply<Json<HostView>> {
@@ -143,7 +140,7 @@ async fn link(manager: Manager, Body(body): Body<Link>) -> Reply<Json<HostView>>
 
 pub async fn unlink(manager: Manager) -> Reply<Json<HostView>> {
     let unlinking = manager.run(async |unit| {
-        let host = permitted(&manager, &unit, Permission::HostRevoke).await?;
+        let host = manager.host(&unit, Permission::HostRevoke).await?;
         Ok(hosts::unlink(&unit, &host.id).await?)
     });
     view(&manager, unlinking.await?).await
@@ -151,16 +148,10 @@ pub async fn unlink(manager: Manager) -> Reply<Json<HostView>> {
 
 pub async fn revoke(manager: Manager, Body(Reason { reason }): Body<Reason>) -> Reply<Json<HostView>> {
     let revoking = manager.run(async |unit| {
-        let host = permitted(&manager, &unit, Permission::HostRevoke).await?;
+        let host = manager.host(&unit, Permission::HostRevoke).await?;
         Ok(hosts::revoke(&unit, &host.id, reason.as_deref()).await?.0)
     });
     view(&manager, revoking.await?).await
-}
-
-async fn permitted(manager: &Manager, unit: &Unit, permission: Permission) -> Reply<Arc<Host>> {
-    let host = require::<Host>(unit, &manager.parameter("id", Thing::Host)?, Thing::Host).await?;
-    manager.caller.authority.require_over(permission, &host.about())?;
-    Ok(host)
 }
 
 async fn view(manager: &Manager, host: Arc<Host>) -> Reply<Json<HostView>> {

@@ -10,9 +10,8 @@ use procura_projections::{Filter, Page};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::at;
 use crate::web::Access::All;
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     let (manage, exception) = (All(Permission::MemberManage), at("/members/{id}/permissions/{permission}"));

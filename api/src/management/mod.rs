@@ -63,11 +63,6 @@ pub fn routes(routes: &mut Routes) {
     users::routes(routes);
 }
 
-/// The path of a tenant's route.
-pub fn at(rest: &str) -> String {
-    format!("/v1/tenants/{{tenant}}{rest}")
-}
-
 #[derive(Default, Deserialize, utoipa::ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Reason {

@@ -12,9 +12,8 @@ use procura_store::Store;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::at;
 use crate::web::Access::All;
-use crate::web::{Json, Manager, Query, Reply, Routes};
+use crate::web::{Json, Manager, Query, Reply, Routes, at};
 
 const CASCADE_PATIENCE: Duration = Duration::from_secs(5);
 

@@ -4,10 +4,9 @@ use procura_commands::catalogue;
 use procura_domain::{Change, Permission, Section, Thing};
 use serde_json::{Map, Value, json};
 
-use super::at;
 use super::tenants::merge;
 use crate::web::Access::All;
-use crate::web::{ApiError, Body, Json, Manager, Reply, Routes};
+use crate::web::{ApiError, Body, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.get(&at("/settings/{section}"), All(Permission::TenantRead), show))

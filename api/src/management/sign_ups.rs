@@ -6,9 +6,8 @@ use procura_store::Unit;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::at;
 use crate::web::Access::All;
-use crate::web::{Body, Json, Manager, Reply, Routes};
+use crate::web::{Body, Json, Manager, Reply, Routes, at};
 
 const AGENTS_PER_COMMIT: usize = 100;
 

@@ -10,9 +10,8 @@ use procura_store::{Result, Unit};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::at;
 use crate::web::Access::{All, Public};
-use crate::web::{ApiError, Body, Context, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{ApiError, Body, Context, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     let (access, one) =

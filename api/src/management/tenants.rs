@@ -7,9 +7,9 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
 
-use super::{Reason, at};
+use super::Reason;
 use crate::web::Access::{All, SignedIn};
-use crate::web::{ApiError, Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{ApiError, Body, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     use Permission::{TenantCreate, TenantRead, TenantStop, TenantUpdate};

@@ -4,9 +4,8 @@ use procura_projections::{Filter, Interval, Page, Usage, UsageFilter};
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::at;
 use crate::web::Access::Own;
-use crate::web::{DayEdge, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{DayEdge, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes

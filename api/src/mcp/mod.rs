@@ -15,11 +15,10 @@ use rmcp::transport::{StreamableHttpServerConfig, StreamableHttpService};
 use serde::de::IgnoredAny;
 
 use self::exchange::Exchange;
+use crate::doors::MCP;
 use crate::identity::Presentation;
 use crate::web::Access::AgentSide;
-use crate::web::{ApiError, Context, Reply, Routes, parse_json, read_body};
-
-pub const MCP: &str = "/mcp";
+use crate::web::{ApiError, Context, Reply, Routes, parse_body, read_body};
 
 pub fn routes(routes: &mut Routes) {
     routes.under_each_issuer(Protocol::Mcp, |routes| _ = routes.any(MCP, AgentSide, endpoint));
@@ -50,8 +49,7 @@ async fn within_limits(request: Request) -> Reply<Request> {
     let (parts, body) = request.into_parts();
     let bytes = read_body(Request::new(body)).await?;
     if !bytes.is_empty() {
-        parse_json::<IgnoredAny>(&bytes)
-            .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))?;
+        parse_body::<IgnoredAny>(&bytes)?;
     }
     Ok(Request::from_parts(parts, bytes.into()))
 }

@@ -12,7 +12,7 @@ use url::Url;
 
 use super::clients::{self, KnownClient};
 use super::error::{description, refusal, translate};
-use crate::hand_off::KeyOrder;
+use crate::oauth::hand_off::KeyOrder;
 use crate::web::{ApiError, Context, Manager, Reply, offering};
 
 /// How long a person has to sign in.
@@ -57,7 +57,7 @@ impl Callback {
         self.address(context, &[("error", error.code), ("error_description", &description(&error))])
     }
 
-    pub(super) fn is_on_loopback(&self) -> bool {
+    pub fn is_on_loopback(&self) -> bool {
         Url::parse(&self.uri).is_ok_and(|url| url.scheme() == "http" && is_loopback(&url))
     }
 
@@ -75,7 +75,7 @@ impl Callback {
 }
 
 impl Authorization {
-    pub(super) fn consent_address(&self, context: &Context) -> Reply<String> {
+    pub fn consent_address(&self, context: &Context) -> Reply<String> {
         let sealed = context.app.seal(&purpose(context), self, SIGN_IN_SECONDS.after(context.now()))?;
         Ok(format!(
             "{}/console/t/{}/authorize?request={sealed}",

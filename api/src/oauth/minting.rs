@@ -8,7 +8,7 @@ use procura_store::Unit;
 use serde::Serialize;
 
 use crate::identity::{Audiences, sign_access_token};
-use crate::pact::viewer::Viewer;
+use crate::oauth::viewer::Viewer;
 use crate::web::{Context, Reply};
 
 const ID_TOKEN_SECONDS: Seconds = Seconds(600);
@@ -24,7 +24,7 @@ pub struct TokenReply {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub id_token: Option<String>,
     #[serde(flatten)]
-    pub key: Option<crate::hand_off::KeyDetails>,
+    pub key: Option<crate::oauth::hand_off::KeyDetails>,
 }
 
 /// Whom a token is about, as others are told.

@@ -13,7 +13,7 @@ use url::form_urlencoded;
 use super::error::{invalid_client, refusal};
 use crate::App;
 use crate::identity::{DpopProof, Nonce, verify_proof};
-use crate::web::{ApiError, Context, Reply, only_header, parse_json, read_body};
+use crate::web::{ApiError, Context, Reply, only_header, parse_body, read_body};
 
 const MAX_PARAMETERS: usize = 50;
 const MAX_BYTES: usize = 128 << 10;
@@ -28,8 +28,7 @@ impl Params {
 
     /// Some clients send JSON where the RFCs say a form.
     fn from_json(bytes: &[u8]) -> Reply<Self> {
-        let object: Map<String, Value> = parse_json(bytes)
-            .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))?;
+        let object: Map<String, Value> = parse_body(bytes)?;
         Self::of(object.into_iter().map(|(name, value)| match value {
             Value::String(text) => (name, text),
             Value::Null => (name, String::new()),

@@ -1,12 +1,19 @@
 //! Resource indicators (RFC 8707): whom a token is addressed to.
 
-use procura_domain::Tenant;
+use procura_domain::{Addresses, Tenant, TenantId};
 
-use super::{Params, refusal};
-use crate::doors::EXECUTE;
+use super::{Params, grants, refusal};
+use crate::doors::{EXECUTE, MCP};
 use crate::identity::is_same_resource;
-use crate::mcp::MCP;
 use crate::web::{Context, Reply};
+
+pub const METADATA: &str = "/.well-known/oauth-protected-resource";
+
+/// None where the tenant issues no tokens.
+pub fn resource_metadata_url(addresses: &Addresses, tenant: &Tenant) -> Option<String> {
+    let path = if tenant.id == TenantId::main() { String::new() } else { format!("/t/{}", tenant.id) };
+    (!grants::offered(tenant).is_empty()).then(|| format!("{}{METADATA}{path}", addresses.base()))
+}
 
 /// The resources that the request names, in the tenant's own spelling. Without any, the issuer, which every door accepts.
 pub fn audience(context: &Context, tenant: &Tenant, params: &Params) -> Reply<Vec<String>> {

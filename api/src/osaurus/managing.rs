@@ -5,18 +5,15 @@ use std::sync::Arc;
 
 use procura_commands::addresses::{self, KeyRevocation};
 use procura_commands::require;
-use procura_domain::{
-    AddressBook, Entity, Host, HostId, KeyAddress, Permission, SigningDeviceId, Thing, TrustedIssuer,
-};
+use procura_domain::{AddressBook, KeyAddress, Permission, SigningDeviceId, Thing, TrustedIssuer};
 use procura_osaurus::Address;
 use procura_store::Unit;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::stored;
-use crate::management::at;
+use crate::identity::address::stored;
 use crate::web::Access::Own;
-use crate::web::{ApiError, Body, Json, Manager, Reply, Routes};
+use crate::web::{ApiError, Body, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.get(&at("/hosts/{id}/addresses"), Own(Permission::HostRead), show))
@@ -81,8 +78,6 @@ async fn revoke_keys(manager: Manager, Body(body): Body<RevokingKeys>) -> Reply<
 }
 
 async fn named(unit: &Unit, manager: &Manager, permission: Permission) -> Reply<Arc<AddressBook>> {
-    let id: HostId = manager.parameter("id", Thing::Host)?;
-    let host = require::<Host>(unit, &id, Thing::Host).await?;
-    manager.caller.authority.require_over(permission, &host.about())?;
-    Ok(require::<AddressBook>(unit, &id, Thing::Host).await?)
+    let host = manager.host(unit, permission).await?;
+    Ok(require::<AddressBook>(unit, &host.id, Thing::Host).await?)
 }

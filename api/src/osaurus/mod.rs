@@ -1,11 +1,9 @@
-//! Osaurus address identities: the master's orders, pairing, and the keys and tokens that addresses sign.
+//! Osaurus address identities: the master's orders, pairing and recovery.
 
-mod credentials;
 mod managing;
 mod orders;
 mod pairing;
 mod recovery;
-mod request_token;
 mod standing;
 
 use axum::http::StatusCode;
@@ -13,8 +11,6 @@ use procura_domain::{KeyAddress, Protocol};
 use procura_osaurus::{Address, ORDERS_PATH, RECOVERY_PATH};
 use procura_store::Error;
 
-pub use self::credentials::{Addressing, is_self_signed, verify, word_denial};
-pub use self::request_token::Target;
 use crate::web::Access::{AgentSide, Public};
 use crate::web::{ApiError, Reply, Routes};
 
@@ -25,10 +21,6 @@ pub fn routes(routes: &mut Routes) {
         routes.shaped(pairing::shape, |routes| _ = routes.post("/pair", Public, pairing::pair));
     });
     managing::routes(routes);
-}
-
-fn stored(address: Address) -> KeyAddress {
-    address.bytes().into()
 }
 
 fn shown(address: &KeyAddress) -> Reply<Address> {

@@ -13,7 +13,8 @@ use procura_osaurus::{
 use procura_store::Unit;
 use serde::Deserialize;
 
-use super::{bad_signature, standing, stored};
+use super::{bad_signature, standing};
+use crate::identity::address::stored;
 use crate::identity::is_same_resource;
 use crate::web::{ApiError, AskedCapability, Body, Context, Json, Reply, asks, offering};
 
@@ -26,7 +27,7 @@ pub async fn obey(context: Context, Body(signed): Body<SignedOrder>) -> Reply<Js
         Ok(unit.state::<Host>(&master.as_host()).await?.status)
     });
     if reading.await? != HostStatus::Active && matches!(claims.order, Order::Enrol(_)) {
-        context.app.limiters.admit_new_host(context.ip, context.now())?;
+        context.admit_new_host()?;
     }
     if !matches!(claims.order, Order::Status) {
         let obeying = context.run(async |unit| {

@@ -14,9 +14,9 @@ use procura_store::Error;
 use serde::Serialize;
 use tokio::sync::oneshot;
 
-use super::credentials::verify_key;
-use super::{Addressing, bad_signature, shown, stored};
-use crate::web::{ApiError, Arrival, Context, Json, Reply, offering, parse_json, read_body_up_to};
+use super::{bad_signature, shown};
+use crate::identity::address::{Addressing, stored, verify_key};
+use crate::web::{ApiError, Arrival, Context, Json, Reply, offering, parse_body, read_body_up_to};
 
 const MAX_BODY_BYTES: usize = 64 << 10;
 const TOO_LARGE: &str = "a pairing request is at most 64 KiB";
@@ -40,10 +40,9 @@ pub async fn pair(context: Context, request: Request) -> Reply<Json<PairReply>> 
         return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, "invalid_request", TOO_LARGE));
     }
     let body = read_body_up_to(request, MAX_BODY_BYTES, TOO_LARGE).await?;
-    let asked: PairRequest = parse_json(&body)
-        .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))?;
+    let asked: PairRequest = parse_body(&body)?;
     let connector = stored(asked.verify().map_err(bad_signature)?);
-    context.app.limiters.admit_new_host(context.ip, context.now())?;
+    context.admit_new_host()?;
     let (permit, recipient) =
         (context.app.reserve(&context.tenant)?, Recipient::generate().map_err(|_| Error::Busy)?);
     let seal_to = recipient.public();

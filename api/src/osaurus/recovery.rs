@@ -5,7 +5,7 @@ use procura_domain::{AgentProtocol, HostId, HostStatus};
 use procura_osaurus::{RecoveryClaim, recovery_digest};
 use serde::Serialize;
 
-use super::stored;
+use crate::identity::address::stored;
 use crate::web::{ApiError, Body, Context, Json, Reply, offering};
 
 #[derive(Serialize)]

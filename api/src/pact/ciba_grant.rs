@@ -12,9 +12,9 @@ use super::claims::{Allowed, Audit, Claims, Oversight, Task};
 use super::delegated::{self, Form, Issued, granted_scopes};
 use super::intent::Intent;
 use super::requested::Requested;
-use super::viewer::Viewer;
 use crate::oauth::grants::{ClientGrant, polling};
 use crate::oauth::minting::{self, SignIn};
+use crate::oauth::viewer::Viewer;
 use crate::oauth::{TokenRequest, invalid_grant, refusal};
 use crate::web::Reply;
 

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::intent::Detail;
-use super::viewer::Viewer;
+use crate::oauth::viewer::Viewer;
 use crate::web::Reply;
 
 /// `agent`, `task`, `capabilities`, `oversight` and `audit` are there together, or not at all.

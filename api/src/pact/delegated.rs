@@ -12,10 +12,10 @@ use serde::{Deserialize, Serialize};
 
 use super::claims::{Claims, lineage};
 use super::intent::Detail;
-use super::viewer::Viewer;
 use crate::App;
 use crate::identity::{Audiences, Confirmation, Unverified, read_access_token, sign_access_token};
 use crate::oauth::invalid_grant;
+use crate::oauth::viewer::Viewer;
 use crate::web::{Context, Reply};
 
 pub const ACCESS_TOKEN: &str = "urn:ietf:params:oauth:token-type:access_token";

@@ -6,9 +6,9 @@ use procura_domain::UserId;
 use procura_store::Unit;
 use serde::Deserialize;
 
-use super::viewer::Viewer;
 use crate::identity::{Audiences, Unverified};
 use crate::oauth::clients::KnownClient;
+use crate::oauth::viewer::Viewer;
 use crate::oauth::{TokenRequest, refusal};
 use crate::web::{ApiError, Reply};
 

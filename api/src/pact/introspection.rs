@@ -12,10 +12,10 @@ use super::claims::{Claims, Tier};
 use super::delegated::{Delegated, Form, granted_scopes};
 use super::offering;
 use super::requested::Requested;
-use super::viewer::Viewer;
 use crate::identity::{Audience, Audiences, Confirmation, Presentation, insufficient_scope, verify_agent};
 use crate::oauth::TokenRequest;
 use crate::oauth::clients::KnownClient;
+use crate::oauth::viewer::Viewer;
 use crate::web::{ApiError, Context, Json, Reply};
 
 pub struct Introspector<'a> {

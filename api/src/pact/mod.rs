@@ -16,7 +16,6 @@ mod policies;
 mod registration;
 mod requested;
 pub mod token_exchange;
-pub mod viewer;
 
 use std::sync::Arc;
 

@@ -4,14 +4,12 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use procura_commands::pact::installations;
-use procura_commands::require;
-use procura_domain::{CapabilityName, Entity, Host, Permission, Reach, Refusal, Terms, Thing};
+use procura_domain::{CapabilityName, Entity, Host, Permission, Reach, Refusal, Terms};
 use procura_store::Unit;
 use serde::{Deserialize, Serialize};
 
-use crate::management::at;
 use crate::web::Access::Own;
-use crate::web::{Body, Json, Manager, Reply, Routes};
+use crate::web::{Body, Json, Manager, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     let path = at("/hosts/{id}/policies");
@@ -59,8 +57,7 @@ async fn replace(manager: Manager, Body(body): Body<HostPolicies>) -> Reply<Json
 }
 
 async fn installation(unit: &Unit, manager: &Manager, permission: Permission) -> Reply<Arc<Host>> {
-    let host = require::<Host>(unit, &manager.parameter("id", Thing::Host)?, Thing::Host).await?;
-    manager.caller.authority.require_over(permission, &host.about())?;
+    let host = manager.host(unit, permission).await?;
     Refusal::unless(host.pact.is_some(), "only a PACT host has policies; set this one's defaults instead")?;
     Ok(host)
 }

@@ -8,10 +8,10 @@ use super::delegated::{
     self, ACCESS_TOKEN, Delegated, Form, Issued, PURCHASE_AUTHORIZATION, granted_scopes, seconds_left,
 };
 use super::intent::{Detail, Intent, invalid_details};
-use super::viewer::Viewer;
 use super::{assertion, bootstrap};
 use crate::identity::read_access_token;
 use crate::oauth::grants::ClientGrant;
+use crate::oauth::viewer::Viewer;
 use crate::oauth::{Params, TokenRequest, invalid_grant, invalid_scope, refusal};
 use crate::web::{ApiError, Reply};
 

@@ -35,13 +35,17 @@ pub fn is_link(token: &Token) -> bool {
     token.tenant().is_instance()
 }
 
-pub async fn summary(context: &Context, link: &Token) -> Reply<Summary> {
+pub async fn find(context: &Context, link: &Token) -> Reply<Issue> {
     let reading = context.run(async |unit| match credentials::live(&unit, link).await {
         Ok(found) if found.issue.kind == CredentialKind::BootstrapLink => Ok(found.issue.clone()),
         Ok(_) | Err(Error::Refused(_)) => Err(Refusal::NotFound(Thing::Invite).into()),
         Err(error) => Err(error.into()),
     });
-    let Issue { id, expires_at, .. } = reading.await?;
+    reading.await
+}
+
+pub async fn summary(context: &Context, link: &Token) -> Reply<Summary> {
+    let Issue { id, expires_at, .. } = find(context, link).await?;
     Ok(Summary {
         id: Wire(id),
         company_id: (),

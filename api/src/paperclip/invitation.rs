@@ -173,7 +173,7 @@ async fn accept(mut context: Context, request: Request) -> Reply<Response> {
     let (mut parts, body) = request.into_parts();
     let Body(body) = Body::<Accepting>::from_request(Request::new(body), &()).await?;
     if bootstrap::is_link(&token) {
-        bootstrap::summary(&context, &token).await?;
+        bootstrap::find(&context, &token).await?;
         Refusal::unless(
             body.request_type == RequestType::Human,
             "only a person can accept a bootstrap invite",

@@ -28,7 +28,7 @@ pub(super) async fn explain(app: &App, path: &str, access: Access, response: &mu
         resource_metadata_url(app.addresses(), &tenant).map(|url| format!(r#"resource_metadata="{url}""#));
     let cause = (code == Some("invalid_token")).then(|| r#"error="invalid_token""#.to_owned());
     let of_aap = (access == Access::AgentSide && tenant.settings.offers(AgentProtocol::Aap))
-        .then(|| crate::aap::hint(&slug));
+        .then(|| crate::doors::aap::framing::hint(&slug));
     let hints: Vec<_> = metadata.into_iter().chain(cause).chain(of_aap).collect();
     let bearer = (!hints.is_empty()).then(|| format!("Bearer {}", hints.join(", ")));
     let challenges: Vec<_> =

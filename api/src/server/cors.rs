@@ -7,8 +7,8 @@ use url::Url;
 
 use crate::App;
 use crate::doors::EXECUTE;
-use crate::hand_off::{KEY_CODE, KEY_EXCHANGE};
-use crate::mcp::MCP;
+use crate::doors::MCP;
+use crate::oauth::hand_off::{KEY_CODE, KEY_EXCHANGE};
 use crate::oauth::{DEVICE_AUTHORIZATION, PAR, REGISTER, REVOKE, TOKEN, USERINFO};
 use crate::tasks::TASK_COMPLETE;
 use crate::web::TENANT_PREFIX;

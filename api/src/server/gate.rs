@@ -12,6 +12,7 @@ use procura_domain::Protocol;
 
 use super::challenge;
 use super::front_door::front_door;
+use crate::doors::aap::framing::Framing;
 use crate::web::{Access, ApiError, Arrival, Entry, Manager, Routes};
 use crate::{App, console};
 
@@ -44,7 +45,10 @@ pub(super) fn router(routes: Routes, app: &App) -> Router {
         }
     };
     let wrong_method = ApiError::new(StatusCode::METHOD_NOT_ALLOWED, "invalid_request", "wrong method");
-    router.fallback(refuse(ApiError::no_such_route())).method_not_allowed_fallback(refuse(wrong_method))
+    let router =
+        router.fallback(refuse(ApiError::no_such_route())).method_not_allowed_fallback(refuse(wrong_method));
+    // Without this, axum would make each handler into a service anew for every request.
+    router.with_state(())
 }
 
 impl Gate {
@@ -68,7 +72,7 @@ impl Gate {
             shape.and_then(|shape| Some((shape, parts.extensions.get::<Arrival>()?.clone()))),
         );
         let takes_aap = access == Access::AgentSide && shape.is_none();
-        let aap = takes_aap.then(|| crate::aap::Framing::of(*protocol, &parts)).flatten();
+        let aap = takes_aap.then(|| Framing::of(*protocol, &parts)).flatten();
         let admitted = match access {
             _ if let Some(framing) = &aap => framing.negotiate(),
             Access::Public | Access::AgentSide => Ok(()),

@@ -97,6 +97,15 @@ impl Context {
         self.app.limiters.admit_anonymous(self.ip, self.now())
     }
 
+    pub fn admit_new_host(&self) -> Reply<()> {
+        self.app.limiters.admit_new_host(&self.tenant, self.ip, self.now())
+    }
+
+    /// For an agent that a stranger registers under a host that is there already.
+    pub fn admit_newcomer(&self) -> Reply<()> {
+        self.app.limiters.admit_newcomer(&self.tenant, self.now())
+    }
+
     /// For commands that all change one aggregate of the tenant, such as its budget or its count of tasks. They
     /// queue here, so that only other replicas' can make them start again.
     pub async fn run_in_turn<T, F: Future<Output = Reply<T>>>(

@@ -25,10 +25,12 @@ impl<T: DeserializeOwned, S: Sync> FromRequest<S> for Body<T> {
     async fn from_request(request: Request, _: &S) -> Reply<Self> {
         let bytes = read_body(request).await?;
         let text = if bytes.is_empty() { b"{}" } else { &*bytes };
-        parse_json(text)
-            .map(Self)
-            .map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))
+        parse_body(text).map(Self)
     }
+}
+
+pub fn parse_body<T: DeserializeOwned>(bytes: &[u8]) -> Reply<T> {
+    parse_json(bytes).map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))
 }
 
 pub async fn read_body(request: Request) -> Reply<Bytes> {

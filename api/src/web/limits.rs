@@ -28,6 +28,10 @@ pub struct RateLimits {
     /// For requests that need no credential, and for those that fail to authenticate.
     pub per_ip: u32,
     pub new_hosts_per_ip_per_hour: u32,
+    /// New hosts, and agents that wait for a person without anyone having vouched for them, from all addresses.
+    pub newcomers_per_tenant_per_hour: u32,
+    /// Calls by agents that were never active. Further ones are refused alike, but not recorded.
+    pub unapproved_calls_per_tenant_per_hour: u32,
     /// Agents that sign themselves up without a provider's assertion.
     pub sign_ups_per_ip_per_hour: u32,
     pub sign_ups_per_tenant_per_hour: u32,
@@ -45,6 +49,8 @@ impl Default for RateLimits {
             per_user: 6000,
             per_ip: 600,
             new_hosts_per_ip_per_hour: 30,
+            newcomers_per_tenant_per_hour: 10_000,
+            unapproved_calls_per_tenant_per_hour: 1000,
             sign_ups_per_ip_per_hour: 5,
             sign_ups_per_tenant_per_hour: 100,
             assertions_per_ip_per_hour: 60,
@@ -104,8 +110,19 @@ impl Limiters {
         self.admit("address", network(ip), self.limits.per_ip, Seconds::MINUTE, now)
     }
 
-    pub fn admit_new_host(&self, ip: IpAddr, now: DateTime) -> Reply<()> {
-        self.admit("new hosts from", network(ip), self.limits.new_hosts_per_ip_per_hour, Seconds::HOUR, now)
+    pub fn admit_new_host(&self, tenant: &TenantId, ip: IpAddr, now: DateTime) -> Reply<()> {
+        self.admit("new hosts from", network(ip), self.limits.new_hosts_per_ip_per_hour, Seconds::HOUR, now)?;
+        self.admit_newcomer(tenant, now)
+    }
+
+    pub fn admit_newcomer(&self, tenant: &TenantId, now: DateTime) -> Reply<()> {
+        self.admit("newcomers at", tenant, self.limits.newcomers_per_tenant_per_hour, Seconds::HOUR, now)
+    }
+
+    /// Anyone can have such an agent, and its key never ends, so its denials must not fill the log.
+    pub fn may_record_unapproved_call(&self, tenant: &TenantId, now: DateTime) -> bool {
+        let most = self.limits.unapproved_calls_per_tenant_per_hour;
+        self.admit("unapproved calls at", tenant, most, Seconds::HOUR, now).is_ok()
     }
 
     /// The address comes first, so that one source cannot spend the tenant's allowance.

@@ -1,15 +1,17 @@
 //! The caller of a management or console route, authenticated and checked against the route's declared access.
 
 use std::ops::Deref;
+use std::sync::Arc;
 
 use axum::extract::FromRequestParts;
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Uri, header};
 use futures_util::future::BoxFuture;
-use procura_commands::catalogue;
 use procura_commands::people::{Caller, Presented, Token};
-use procura_domain::{Permission, Reach, Refusal, TenantId};
+use procura_commands::{catalogue, require};
+use procura_domain::{Entity, Host, Permission, Reach, Refusal, TenantId, Thing};
 use procura_projections::{Filter, Reads};
+use procura_store::Unit;
 
 use super::{Access, ApiError, Context, Reply, is_same_origin, only_header};
 use crate::App;
@@ -63,6 +65,13 @@ impl Manager {
         let mut context = self.context.clone();
         context.tenant = tenant.clone();
         Self::identify(context, self.presented.clone(), Access::SignedIn).await
+    }
+
+    /// The host in the path, if the caller has `permission` over it.
+    pub async fn host(&self, unit: &Unit, permission: Permission) -> Reply<Arc<Host>> {
+        let host = require::<Host>(unit, &self.parameter("id", Thing::Host)?, Thing::Host).await?;
+        self.caller.authority.require_over(permission, &host.about())?;
+        Ok(host)
     }
 
     /// For streams, which must end when their caller's access does.

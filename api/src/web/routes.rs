@@ -15,6 +15,11 @@ use crate::App;
 
 pub const TENANT_PREFIX: &str = "/t/{tenant}";
 
+/// The path of a tenant's route in the management API.
+pub fn at(rest: &str) -> String {
+    format!("/v1/tenants/{{tenant}}{rest}")
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Access {
     Public,

@@ -132,4 +132,23 @@ mod tests {
         let text = r#"{"a":[{"k":0.10},{"k":"\\u0000 \": é"}],"k":12345678901234567890.01,"t":true}"#;
         assert_eq!(parse_json::<Value>(text.as_bytes()).unwrap().to_string(), text);
     }
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(7700), ..Default::default() })]
+
+        #[test]
+        fn whatever_is_accepted_is_what_a_plain_parser_reads(text in r#"([{}\[\],:"\\ é-]|"[ab]":|"\\u00[06][01]"|[0-9]e?[0-9]{0,3}|null){0,14}"#) {
+            if let Ok(value) = parse_json::<Value>(text.as_bytes()) {
+                assert_eq!(value, text.parse::<Value>().unwrap());
+            }
+        }
+
+        #[test]
+        fn a_repeated_key_is_found_among_any_others(keys in proptest::collection::vec("[a-f\"é]", 0..5)) {
+            let fields: Vec<_> = keys.iter().map(|key| format!(r#"{} : [{{"a":"}}"}}]"#, Value::from(&**key))).collect();
+            let is_distinct = std::collections::BTreeSet::from_iter(&keys).len() == keys.len();
+            let text = format!(r#"{{"a":{{{}}},"b":1}}"#, fields.join(","));
+            assert_eq!(parse_json::<Value>(text.as_bytes()).is_ok(), is_distinct);
+        }
+    }
 }

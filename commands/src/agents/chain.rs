@@ -32,8 +32,9 @@ pub async fn standing(unit: &Unit, chain: &Chain) -> Result<Standing> {
 
 /// The call is decided when the unit commits; the answer is its meter's event.
 pub async fn record_use(unit: &Unit, chain: &Chain, call: Call) -> Result<()> {
-    // Anyone can register an agent, so one that holds nothing must not be able to fill the disk.
-    let holds = chain.agent.grants.contains_key(&call.capability);
+    // Anyone can register an agent, so one that holds nothing, or no longer does, must not be able to fill the disk.
+    let is_active = chain.standing(Some(unit.now()), unit.now()).require_active().is_ok();
+    let holds = is_active && chain.agent.grants.contains_key(&call.capability);
     let is_small =
         |given: &Arguments| serde_json::to_vec(given).is_ok_and(|json| json.len() <= MAX_UNGRANTED_BYTES);
     let arguments = call.arguments.clone().filter(|given| !given.is_empty() && (holds || is_small(given)));

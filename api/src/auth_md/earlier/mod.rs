@@ -20,7 +20,7 @@ use super::claim::{Claim, Handles};
 use super::error::{Dialect, malformed};
 use super::registering::{self, Wishes};
 use super::{CLAIM_PAGE, credentials, mailed};
-use crate::web::{ApiError, Context, Json, Query, Reply, parse_json, read_body};
+use crate::web::{Context, Json, Query, Reply, parse_body, read_body};
 
 /// For a body that is nothing but an ID-JAG.
 #[derive(Deserialize)]
@@ -68,8 +68,7 @@ pub async fn register(context: Context, Query(terms): Query<Terms>, request: Htt
 }
 
 async fn from_json(context: &Context, tenant: &Tenant, body: &[u8]) -> Reply<Response> {
-    let request: Request =
-        parse_json(body).map_err(|problem| ApiError::invalid(format!("the body is not valid: {problem}")))?;
+    let request: Request = parse_body(body)?;
     let (flow, audience) = (request.flow()?, request.audience(context, tenant)?);
     let asking = Asking { context, tenant, wishes: &request.wishes, audience, is_v1: request.is_v1() };
     match flow {

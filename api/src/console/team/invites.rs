@@ -21,9 +21,9 @@ const PAGE: &str = "/team/invites";
 
 const MODES: [(JoinMode, &str); 4] = [
     (JoinMode::Closed, "Closed: admins add each member"),
-    (JoinMode::Invite, "By invite: a link, or a mail to an address"),
-    (JoinMode::Application, "By application: anyone with an account can apply"),
-    (JoinMode::Open, "Open: anyone with an account can join"),
+    (JoinMode::Invite, "By invite: a link, or a mail"),
+    (JoinMode::Application, "By application: any account can apply"),
+    (JoinMode::Open, "Open: any account can join"),
 ];
 
 pub fn routes(routes: &mut Routes) {

@@ -11,9 +11,8 @@ use utoipa::ToSchema;
 use super::names::Names;
 use super::proposals::{self, ProposalView};
 use crate::management::approvals::{self, ApprovalQuery, ApprovalView};
-use crate::management::at;
 use crate::web::Access::All;
-use crate::web::{Json, ListQuery, Manager, Order, Query, Reply, Routes};
+use crate::web::{Json, ListQuery, Manager, Order, Query, Reply, Routes, at};
 
 pub const MOST_SHOWN: u32 = 100;
 

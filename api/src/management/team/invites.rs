@@ -14,9 +14,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::names::Names;
-use crate::management::at;
 use crate::web::Access::All;
-use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Body, Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     let manage = All(Permission::InviteManage);

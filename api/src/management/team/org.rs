@@ -16,9 +16,8 @@ use utoipa::ToSchema;
 
 use super::names::Names;
 use super::proposals::{self, ProposalView};
-use crate::management::at;
 use crate::web::Access::{All, Own};
-use crate::web::{AskedCapability, Body, Json, ListQuery, Manager, Query, Reply, Routes, asks};
+use crate::web::{AskedCapability, Body, Json, ListQuery, Manager, Query, Reply, Routes, asks, at};
 
 pub fn routes(routes: &mut Routes) {
     let (read, configure) = (All(Permission::WorkRead), All(Permission::AgentConfigure));

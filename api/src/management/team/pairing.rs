@@ -11,9 +11,8 @@ use procura_domain::{
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::management::at;
 use crate::web::Access::{All, Public};
-use crate::web::{Body, Context, Json, Manager, Reply, Routes};
+use crate::web::{Body, Context, Json, Manager, Reply, Routes, at};
 
 const DEVICE_LIFETIME: Seconds = Seconds::days(30);
 

@@ -9,9 +9,8 @@ use serde::Deserialize;
 use utoipa::IntoParams;
 
 pub use super::proposal_view::{ProposalKind, ProposalView, views};
-use crate::management::at;
 use crate::web::Access::Own;
-use crate::web::{Json, ListQuery, Manager, Query, Reply, Routes};
+use crate::web::{Json, ListQuery, Manager, Query, Reply, Routes, at};
 
 pub fn routes(routes: &mut Routes) {
     (routes.get(&at("/proposals"), Own(Permission::ApprovalRead), list))

@@ -84,7 +84,7 @@ impl KnownClient {
     pub async fn prepare_host(&self, unit: &Unit, context: &Context, tenant: &Tenant) -> Reply<String> {
         if self.client.document_url.is_some() {
             if !self.host.exists() {
-                context.app.limiters.admit_new_host(context.ip, unit.now())?;
+                context.admit_new_host()?;
             }
             let (party, unused) =
                 (Party::Client(self.client.clone()), tenant.sections.oauth.unused_client_seconds);

@@ -67,7 +67,7 @@ async fn register(context: Context, body: Reply<Body<Description>>) -> Reply<imp
         }
         let ((client, secret), token) =
             (description.new_client(&tenant)?, Token::labelled("reg", &tenant.id));
-        context.app.limiters.admit_new_host(context.ip, unit.now())?;
+        context.admit_new_host()?;
         let party = Party::Client(Client { registration_digest: Some(digest(token.reveal())), ..client });
         let (id, name, unused) =
             (new_id::<HostId>(), description.name(), tenant.sections.oauth.unused_client_seconds);
@@ -125,7 +125,7 @@ async fn update(
             ));
         }
         // Each change is an event, which must not be cheaper to cause than a registration.
-        context.app.limiters.admit_new_host(context.ip, unit.now())?;
+        context.admit_new_host()?;
         let client =
             Client { secret_digest: old.secret_digest, registration_digest: old.registration_digest, ..new };
         Ok(unit.execute::<Host>(&id, HostCommand::Identify(Party::Client(client))).await?)

@@ -10,7 +10,7 @@ use procura_domain::{
 
 use super::ClientGrant;
 use crate::oauth::minting::{self, TokenReply};
-use crate::oauth::{TokenRequest, authorize, invalid_scope, refusal, resources};
+use crate::oauth::{TokenRequest, asked_scopes, invalid_scope, refusal, resources};
 use crate::web::Reply;
 
 /// It has credentials of its own, and so lasts until it or its client is revoked.
@@ -20,7 +20,7 @@ pub async fn grant(request: &TokenRequest) -> Reply<TokenReply> {
     let granting = request.run(async |unit| {
         let grant = ClientGrant::open(&unit, request, GrantType::ClientCredentials).await?;
         let audience = resources::audience(request, &grant.tenant, &request.params)?;
-        let scopes = authorize::asked_scopes(&grant.tenant, &grant.known, &request.params)?;
+        let scopes = asked_scopes(&grant.tenant, &grant.known, &request.params)?;
         // A client that names nothing takes what it can get, and bothers nobody for more.
         let is_named = request.params.get("scope").is_some() || !grant.known.client.scopes.is_empty();
         let Asked { chain, approval } = obtain(&grant, &scopes, is_named).await?;

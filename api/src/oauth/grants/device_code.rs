@@ -6,9 +6,9 @@ use procura_domain::{AgentProtocol, Details, GrantType, Seconds, TicketIssue, Ti
 use serde::Serialize;
 
 use super::{ClientGrant, polling};
-use crate::hand_off::KeyOrder;
+use crate::oauth::hand_off::KeyOrder;
 use crate::oauth::minting::{SignIn, TokenReply};
-use crate::oauth::{TokenRequest, authorize, clients, consent, resources};
+use crate::oauth::{TokenRequest, asked_scopes, clients, consent, resources};
 use crate::web::{Json, Reply, offering};
 
 #[derive(Serialize)]
@@ -27,12 +27,15 @@ pub async fn start(request: TokenRequest) -> Reply<Json<Started>> {
         let tenant = offering(&unit, AgentProtocol::OAuth).await?;
         let known = clients::authenticate(&unit, &request, &tenant).await?;
         known.require_grant(GrantType::DeviceCode)?;
-        let scopes = authorize::asked_scopes(&tenant, &known, &request.params)?;
+        let scopes = asked_scopes(&tenant, &known, &request.params)?;
         let audience = resources::audience(&request, &tenant, &request.params)?;
         let details = Details::Oauth { redirect_origin: None, audience: audience.clone() };
         let mut applicant = consent::applicant(&unit, &request, &tenant, &known, &scopes, details).await?;
         if let Some(key) = KeyOrder::of_client(&request.params, &tenant, &known.client, unit.now())? {
             key.dedicate(&mut applicant, &tenant, unit.now());
+        }
+        if known.client.is_public() || !known.host.is_vetted {
+            request.admit_newcomer()?;
         }
         let asked = agents::admit(&unit, request.app.rules(), applicant).await?;
         let approval = &asked.awaited()?.request;

@@ -1,14 +1,13 @@
-//! The token endpoint: one file for each grant, and what they share.
+//! One file for each of OAuth's grants, and what they share.
 
-mod authorization_code;
-mod client_credentials;
+pub mod authorization_code;
+pub mod client_credentials;
 pub mod device_code;
 pub mod polling;
-mod refresh_token;
+pub mod refresh_token;
 
 use std::sync::Arc;
 
-use axum::response::{IntoResponse, Response};
 use procura_commands::agents;
 use procura_commands::tokens::{Wanted, tickets};
 use procura_domain::{AgentProtocol, Cause, Chain, GrantType, Tenant, Ticket, TicketKind};
@@ -17,8 +16,11 @@ use procura_store::Unit;
 use super::clients::{self, KnownClient};
 use super::minting::{self, SignIn, TokenReply};
 use super::{TokenRequest, invalid_grant, refusal, resources};
-use crate::web::{ApiError, Json, Reply};
-use crate::{aid, auth_md, pact};
+use crate::web::{ApiError, Reply};
+
+pub const AGENT_IDENTITY: &str = "urn:aid:agent-identity";
+pub const JWT_BEARER: &str = "urn:ietf:params:oauth:grant-type:jwt-bearer";
+pub const AGENT_CLAIM: &str = "urn:workos:agent-auth:grant-type:claim";
 
 /// The grants that work at a tenant's token endpoint.
 pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
@@ -29,30 +31,9 @@ pub fn offered(tenant: &Tenant) -> Vec<&'static str> {
         };
         grants.extend(GrantType::ALL.iter().filter(is_on).map(|grant| grant.as_str()));
     }
-    grants.extend(tenant.settings.offers(AgentProtocol::Aid).then_some(aid::grant::NAME));
-    grants.extend(auth_md::grants::NAMES.iter().filter(|_| tenant.settings.offers(AgentProtocol::AuthMd)));
+    grants.extend(tenant.settings.offers(AgentProtocol::Aid).then_some(AGENT_IDENTITY));
+    grants.extend([JWT_BEARER, AGENT_CLAIM].iter().filter(|_| tenant.settings.offers(AgentProtocol::AuthMd)));
     grants
-}
-
-pub async fn token(request: TokenRequest) -> Reply<Response> {
-    let name = request.params.require("grant_type")?;
-    if name == aid::grant::NAME {
-        return Ok(aid::grant::grant(request).await?.into_response());
-    }
-    if auth_md::grants::NAMES.contains(&name) {
-        return auth_md::grants::grant(request).await;
-    }
-    let reply = match name.parse().map_err(|_| unsupported(name))? {
-        GrantType::AuthorizationCode => authorization_code::grant(&request).await,
-        GrantType::ClientCredentials => client_credentials::grant(&request).await,
-        GrantType::DeviceCode => device_code::grant(&request).await,
-        GrantType::RefreshToken => refresh_token::grant(&request).await,
-        GrantType::Ciba => return Ok(Json(pact::ciba_grant::grant(&request).await?).into_response()),
-        GrantType::TokenExchange => {
-            return Ok(Json(pact::token_exchange::grant(&request).await?).into_response());
-        }
-    };
-    Ok(Json(reply?).into_response())
 }
 
 /// The tenant, if it offers the grant that the request names.
@@ -62,7 +43,7 @@ pub async fn granting(unit: &Unit, request: &TokenRequest) -> Reply<Arc<Tenant>>
     if offered(&tenant).contains(&name) { Ok(tenant) } else { Err(unsupported(name)) }
 }
 
-fn unsupported(name: &str) -> ApiError {
+pub fn unsupported(name: &str) -> ApiError {
     refusal("unsupported_grant_type", format!("the grant {name:.100} is not offered here"))
 }
 
@@ -143,7 +124,7 @@ impl<'a> ClientGrant<'a> {
         let (unit, client, chain) = (self.unit, &self.known.client, self.agent_of(ticket).await?);
         tickets::redeem(unit, ticket).await?;
         if let Some(asked) = chain.agent.hand_off() {
-            return crate::hand_off::trade(unit, &chain, client, ticket, asked).await;
+            return crate::oauth::hand_off::trade(unit, &chain, client, ticket, asked).await;
         }
         let reply = minting::access_token(unit, self.request, &chain, self.wanted(ticket)?).await?;
         Ok(TokenReply {

@@ -6,10 +6,10 @@ use procura_domain::{AgentProtocol, Chain, DateTime, HostId, Permission, Scopes,
 use procura_store::Unit;
 use serde::Serialize;
 
-use super::minting::Subject;
-use super::{TokenRequest, clients};
 use crate::aid::introspection::{Fields, Reason};
 use crate::identity::{Audiences, Confirmation, read_access_token};
+use crate::oauth::minting::Subject;
+use crate::oauth::{TokenRequest, clients};
 use crate::pact;
 use crate::pact::delegated::Delegated;
 use crate::pact::introspection::Introspector;

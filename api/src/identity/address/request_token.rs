@@ -6,8 +6,7 @@ use procura_osaurus::{Invalid, RequestClaims, RequestToken};
 use procura_store::Unit;
 use serde::Deserialize;
 
-use super::credentials::{moment, unauthenticated};
-use super::{Addressing, stored};
+use super::{Addressing, moment, stored, unauthenticated};
 use crate::web::{ApiError, Reply};
 
 /// A device never has a counter value accepted twice, even in a new token.

@@ -5,8 +5,8 @@ use procura_commands::tokens;
 use procura_domain::{Email, TenantId, User};
 use serde::Serialize;
 
-use super::minting::Subject;
 use crate::identity::{Audience, Presentation, insufficient_scope, verify_agent};
+use crate::oauth::minting::Subject;
 use crate::pact::delegated;
 use crate::web::{ApiError, Context, Json, Reply};
 

@@ -5,15 +5,16 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use procura_domain::{Protocol, TenantId};
 
-use super::errors::{self, SPEC_VERSION_UNSUPPORTED};
 use crate::App;
 use crate::doors::FORWARD_AUTH;
+use crate::identity::aap::VERSION_HEADER;
+use crate::identity::aap::errors::{self, SPEC_VERSION_UNSUPPORTED};
 use crate::identity::nonce_of;
 use crate::web::{ApiError, Arrival, Context, Reply, only_header};
 
+pub const MANIFEST: &str = "/.well-known/agent-auth.json";
 pub const VERSION: &str = "2.0";
 pub const SPEC: &str = "aap/2.0";
-pub const VERSION_HEADER: &str = "aap-version";
 pub const ACCEPTED: HeaderName = HeaderName::from_static("aap-version-accepted");
 pub const SERVED: HeaderName = HeaderName::from_static("aap-version-served");
 const DPOP_CHALLENGE: &str =
@@ -75,7 +76,7 @@ impl Framing {
             stated.push((header::WWW_AUTHENTICATE, DPOP_CHALLENGE.to_owned()));
             stated.push((HeaderName::from_static("dpop-nonce"), nonce_of(&app.store, 0)));
         } else if error.status == StatusCode::UNAUTHORIZED {
-            stated.push((header::WWW_AUTHENTICATE, format!("Bearer {}", super::hint(&self.tenant))));
+            stated.push((header::WWW_AUTHENTICATE, format!("Bearer {}", hint(&self.tenant))));
         }
         if earlier.contains_key("procura-error") {
             stated.push((HeaderName::from_static("procura-error"), error.code.to_owned()));
@@ -104,4 +105,14 @@ pub fn require_version(given: Option<&str>) -> Reply<()> {
     }
     let error = SPEC_VERSION_UNSUPPORTED.because("every request needs the header Aap-Version: 2.0");
     Err(error.header(ACCEPTED, VERSION).header(HeaderName::from_static("x-aap-version-required"), VERSION))
+}
+
+/// For a Bearer challenge.
+pub fn hint(tenant: &TenantId) -> String {
+    format!(r#"agent_auth_required="{}""#, path(tenant, MANIFEST))
+}
+
+/// From the server's root.
+pub fn path(tenant: &TenantId, end: &str) -> String {
+    if *tenant == TenantId::main() { end.to_owned() } else { format!("/t/{tenant}{end}") }
 }

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use axum::http::HeaderMap;
 use procura_commands::{aap_sessions, agents, tokens};
 use procura_domain::{
     AapHeaders, AapSession, AapSessionEvent, AccessToken, CapabilityName, Chain, Door, IdentityMode, Name,
@@ -10,28 +9,12 @@ use procura_domain::{
 };
 use procura_store::Unit;
 
-use super::delegation_token::delegation_of;
-use super::errors::{self, DELEGATION_MISMATCH, MODE_MISSING, MODE_NOT_SUPPORTED};
 use super::{concurrency, framing};
 use crate::doors::Attempt;
 use crate::identity::VerifiedAgent;
-use crate::web::{ApiError, Context, Reply, only_header};
-
-/// The free text of `X-Agent-Intent` and the receipt in `X-Agent-Consent` are never read.
-pub fn read_headers(headers: &HeaderMap) -> Reply<AapHeaders> {
-    if !headers.contains_key(framing::VERSION_HEADER) {
-        return Ok(AapHeaders::default());
-    }
-    let read = |name| Reply::Ok(only_header(headers, name)?.map(str::to_owned));
-    Ok(AapHeaders {
-        version: read(framing::VERSION_HEADER)?,
-        mode: read("x-agent-mode")?,
-        session: read("x-agent-session")?,
-        delegation: read("x-agent-delegation")?,
-        account: read("x-agent-account")?,
-        intent_type: read("x-agent-intent-type")?,
-    })
-}
+use crate::identity::aap::delegation_of;
+use crate::identity::aap::errors::{self, DELEGATION_MISMATCH, MODE_MISSING, MODE_NOT_SUPPORTED};
+use crate::web::{ApiError, Context, Reply};
 
 /// Does nothing for other protocols' agents. It may widen the credential, or suspend the agent.
 pub async fn admit(

@@ -4,21 +4,20 @@ use axum::http::header::CACHE_CONTROL;
 use axum::response::IntoResponse;
 use procura_commands::signer::PublishedKey;
 use procura_domain::{
-    Addresses, AgentProtocol, ClientAuthMethod, IDENTITY_SCOPES, Protocol, Scopes, SigningAlgorithm, Tenant,
-    TenantId,
+    AgentProtocol, ClientAuthMethod, IDENTITY_SCOPES, Protocol, Scopes, SigningAlgorithm, Tenant,
 };
 use serde::Serialize;
 
-use super::{
+use crate::doors::MCP;
+use crate::identity::ACCEPTED_ALGORITHMS;
+use crate::oauth::resources::METADATA;
+use crate::oauth::{
     AUTHORIZE, DEVICE_AUTHORIZATION, INTROSPECT, JWKS, PAR, REGISTER, REVOKE, TOKEN, USERINFO, grants,
 };
-use crate::identity::ACCEPTED_ALGORITHMS;
-use crate::mcp::MCP;
 use crate::web::Access::Public;
 use crate::web::{ApiError, Context, Json, Reply, Routes};
 use crate::{aid, auth_md};
 
-const RESOURCE: &str = "/.well-known/oauth-protected-resource";
 const CACHED: [(axum::http::HeaderName, &str); 1] = [(CACHE_CONTROL, "public, max-age=300")];
 
 /// The RFCs put the well-known part before an issuer's path, OpenID Connect after it, and clients try both.
@@ -31,23 +30,17 @@ pub fn routes(routes: &mut Routes) {
     }
     for path in ["", MCP] {
         let document = move |context: Context| resource(context, path);
-        routes.get(&format!("{RESOURCE}/t/{{tenant}}{path}"), Public, document);
+        routes.get(&format!("{METADATA}/t/{{tenant}}{path}"), Public, document);
         routes.under_each_issuer(Protocol::OAuth, |routes| {
-            routes.get(&format!("{RESOURCE}{path}"), Public, document).summary("Protected resource metadata");
+            routes.get(&format!("{METADATA}{path}"), Public, document).summary("Protected resource metadata");
             if !path.is_empty() {
-                routes.get(&format!("{path}{RESOURCE}"), Public, document);
+                routes.get(&format!("{path}{METADATA}"), Public, document);
             }
         });
     }
     routes.under_each_issuer(Protocol::OAuth, |routes| {
         routes.get(JWKS, Public, jwks).summary("The keys that sign the server's tokens and statements");
     });
-}
-
-/// None where the tenant issues no tokens.
-pub fn resource_metadata_url(addresses: &Addresses, tenant: &Tenant) -> Option<String> {
-    let path = if tenant.id == TenantId::main() { String::new() } else { format!("/t/{}", tenant.id) };
-    (!grants::offered(tenant).is_empty()).then(|| format!("{}{RESOURCE}{path}", addresses.base()))
 }
 
 #[derive(Serialize)]
@@ -68,7 +61,7 @@ struct Server {
     #[serde(skip_serializing_if = "Option::is_none")]
     aid_grant: Option<aid::Metadata>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    key_hand_off: Option<crate::hand_off::Metadata>,
+    key_hand_off: Option<crate::oauth::hand_off::Metadata>,
     #[serde(flatten)]
     auth_md: Option<auth_md::Metadata>,
     #[serde(flatten)]
@@ -124,7 +117,7 @@ async fn server(context: Context) -> Reply<impl IntoResponse> {
         subject_types_supported: &["public", "pairwise"],
         id_token_signing_alg_values_supported: SigningAlgorithm::ALL,
         aid_grant: aid::Metadata::of(&tenant, &issuer),
-        key_hand_off: crate::hand_off::Metadata::of(&tenant, &issuer),
+        key_hand_off: crate::oauth::hand_off::Metadata::of(&tenant, &issuer),
         auth_md: auth_md::Metadata::of(&context, &tenant),
         backchannel: crate::pact::discovery::Metadata::of(&tenant, &issuer),
         for_clients: has_clients.then(|| ForClients {

@@ -3,15 +3,15 @@
 use axum::http::{HeaderMap, StatusCode, Uri, header};
 use axum::response::{IntoResponse, Response};
 use procura_commands::new_id;
-use procura_domain::{AgentProtocol, DateTime, GrantType, Scopes, Seconds, Tenant};
+use procura_domain::{AgentProtocol, DateTime, GrantType, Seconds, Tenant};
 use serde::Serialize;
 
-use super::clients::{self, KnownClient};
-use super::consent::{Authorization, Callback};
-use super::error::{invalid_scope, refusal, translate};
-use super::{Params, TokenRequest, resources};
 use crate::console;
-use crate::hand_off::KeyOrder;
+use crate::oauth::clients::{self, KnownClient};
+use crate::oauth::consent::{Authorization, Callback};
+use crate::oauth::error::{refusal, translate};
+use crate::oauth::hand_off::KeyOrder;
+use crate::oauth::{Params, TokenRequest, asked_scopes, resources};
 use crate::web::{ApiError, Context, Json, Reply, found, offering};
 
 const REQUEST_URI: &str = "urn:ietf:params:oauth:request_uri:";
@@ -129,18 +129,6 @@ fn read(
         signed_in_at: earliest_sign_in(params, context.now())?,
         key: KeyOrder::of_client(params, tenant, &known.client, context.now())?,
     })
-}
-
-/// What a person is asked for. Without a `scope`: the client's registered scopes, or else all that there are.
-pub fn asked_scopes(tenant: &Tenant, known: &KnownClient, params: &Params) -> Reply<Scopes> {
-    let registered = known.client.scopes.those(|scope| tenant.describe_scope(scope).is_some());
-    let scopes = params.scopes()?.or_else(|| registered).or_else(|| tenant.offered_scopes());
-    tenant.require_scopes(&scopes)?;
-    let beyond = scopes.outside(&known.client.scopes).those(|scope| scope.as_str() != "offline_access");
-    if known.host.is_vetted && !known.client.scopes.is_empty() && !beyond.is_empty() {
-        return Err(invalid_scope(format!("this client may not ask for: {beyond}")));
-    }
-    Ok(scopes)
 }
 
 fn earliest_sign_in(params: &Params, now: DateTime) -> Reply<Option<DateTime>> {

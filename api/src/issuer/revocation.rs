@@ -5,10 +5,10 @@ use procura_commands::{agents, catalogue};
 use procura_domain::{Actor, AgentProtocol, AuthMethod, Chain, HostId, TicketKind};
 use procura_store::Unit;
 
-use super::error::invalid_client;
-use super::{TokenRequest, clients, invalid_grant};
 use crate::auth_md;
 use crate::identity::read_access_token;
+use crate::oauth::error::invalid_client;
+use crate::oauth::{TokenRequest, clients, invalid_grant};
 use crate::pact::delegated::Delegated;
 use crate::web::Reply;
 
@@ -35,7 +35,7 @@ pub async fn revoke(request: TokenRequest) -> Reply<()> {
             require_holder(&unit, &chain, caller.as_ref())?;
             tokens::revoke(&unit, &chain, &token).await?;
         } else {
-            crate::hand_off::revoke(&unit, text).await?;
+            crate::oauth::hand_off::revoke(&unit, text).await?;
             auth_md::revoke_assertion(&unit, text).await?;
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! Finds the agent that an access key or a request token stands for. The decision says whether it may act.
 
+mod request_token;
+
 use std::fmt::Display;
 
 use axum::http::{HeaderMap, StatusCode};
@@ -8,7 +10,7 @@ use procura_domain::{AddressBook, Agent, AgentId, Chain, DateTime, Denial, KeyAd
 use procura_osaurus::{AccessKey, Address, RequestToken};
 use procura_store::Unit;
 
-use super::{Target, request_token, stored};
+pub use self::request_token::Target;
 use crate::identity::{Presentation, VerifiedAgent};
 use crate::web::{ApiError, Reply, only_header};
 
@@ -32,7 +34,7 @@ impl Addressing {
     }
 
     /// The agent that `subject` is, or else the named one of those that it is the master of.
-    pub(super) async fn agent_for(&self, unit: &Unit, subject: &KeyAddress) -> Reply<Chain> {
+    async fn agent_for(&self, unit: &Unit, subject: &KeyAddress) -> Reply<Chain> {
         let id = match &self.agent {
             None => subject.as_agent(),
             Some(named) => {
@@ -76,11 +78,7 @@ pub async fn verify(unit: &Unit, presented: &Presentation) -> Reply<VerifiedAgen
 }
 
 /// A stranger's key stops here, so that it records nothing. A revoked or expired one goes on to be denied.
-pub(super) async fn verify_key(
-    unit: &Unit,
-    text: &str,
-    addressing: &Addressing,
-) -> Reply<(Chain, SelfSigned)> {
+pub async fn verify_key(unit: &Unit, text: &str, addressing: &Addressing) -> Reply<(Chain, SelfSigned)> {
     let invalid = |problem: &str| unauthenticated(format_args!("invalid access key: {problem}"));
     let key = AccessKey::verify(text).map_err(|problem| invalid(problem.0))?;
     let (chain, issuer) = (addressing.agent_for(unit, &stored(key.aud)).await?, stored(key.iss));
@@ -115,12 +113,16 @@ pub fn word_denial(reason: &Denial, agent: &VerifiedAgent) -> Option<ApiError> {
     }
 }
 
-pub(super) fn unauthenticated(message: impl Display) -> ApiError {
+pub fn stored(address: Address) -> KeyAddress {
+    address.bytes().into()
+}
+
+fn unauthenticated(message: impl Display) -> ApiError {
     ApiError::new(StatusCode::UNAUTHORIZED, "authentication_error", message.to_string()).nested()
 }
 
 /// Clamped to the years that RFC 3339 can write.
-pub(super) fn moment(seconds: i64) -> DateTime {
+fn moment(seconds: i64) -> DateTime {
     const END_OF_9999: i64 = 253_402_300_799;
     DateTime::from_timestamp(seconds.clamp(0, END_OF_9999), 0).unwrap_or_default()
 }
