@@ -13,6 +13,7 @@ import { AGENTS, CONNECTIONS } from "./workload.mjs";
 const MANY_AGENTS = 100_000;
 const VETERAN_CALLS = 1_000_000;
 const ROUNDS = 3;
+const TURN_SECONDS = 0.5;
 const LEAST_SHARE = 0.8;
 // Readiness is polled, so a smaller difference cannot be told from none.
 const START_UP_SLACK_SECONDS = 0.25;
@@ -20,16 +21,25 @@ const START_UP_SLACK_SECONDS = 0.25;
 /** @typedef {import("./agents.mjs").Agent} Agent */
 
 /** @param {import("./server.mjs").Server} server @param {Agent[]} agents @param {number} seconds */
-async function measure({ origin, port }, agents, seconds) {
-  const endpoints = await discover(origin);
-  /** @param {number} length */
-  const run = async (length) => {
-    const requests = signCalls(endpoints, agents, LIMITS.highestRate * length, LIMITS.tokenLifetime);
-    await secondsToCatchUp(origin);
-    return runLoad({ port, requests, connections: CONNECTIONS, seconds: length });
-  };
-  await run(2);
-  return run(seconds);
+async function run({ origin, port }, agents, seconds) {
+  const requests = signCalls(await discover(origin), agents, LIMITS.highestRate * seconds, LIMITS.tokenLifetime);
+  await secondsToCatchUp(origin);
+  return runLoad({ port, requests, connections: CONNECTIONS, seconds });
+}
+
+/**
+ * Short turns, each agent going first in every other pair, since the machine's speed changes by more than the target.
+ * @param {import("./server.mjs").Server} server @param {Agent[]} novice @param {Agent[]} veteran @param {number} seconds
+ */
+async function compare(server, novice, veteran, seconds) {
+  /** @param {Agent[]} agents */
+  const turn = (agents) => run(server, agents, TURN_SECONDS);
+  const pairs = [];
+  while (pairs.length * TURN_SECONDS < seconds) {
+    pairs.push({ novice: await turn(novice), veteran: await turn(veteran) });
+    pairs.push({ veteran: await turn(veteran), novice: await turn(novice) });
+  }
+  return pairs;
 }
 
 /** @param {{ origin: string }} server @param {number} count */
@@ -56,10 +66,11 @@ export async function measureScale({ binary, scale, seconds }) {
   /** @param {string} url */
   const on = (url) => ({ name: "scale", readyPath: "/readyz", launch: launchProcura(binary, url) });
   /** @param {import("./server.mjs").Server} server */
-  const usual = async (server) => ({
-    run: await measure(server, await newAgents(server, AGENTS), seconds),
-    startUp: server.startUpSeconds,
-  });
+  const usual = async (server) => {
+    const agents = await newAgents(server, AGENTS);
+    await run(server, agents, 2);
+    return { run: await run(server, agents, seconds), startUp: server.startUpSeconds };
+  };
   const databaseUrl = await createDatabase("scale");
   const filled = await withServer(on(databaseUrl), (server) => fill(server, scale));
 
@@ -72,16 +83,15 @@ export async function measureScale({ binary, scale, seconds }) {
     const empty = await withServer(on(emptyUrl), usual);
     const full = await withServer(on(databaseUrl), async (server) => ({
       ...(await usual(server)),
-      novice: await measure(server, await newAgents(server, 1), seconds),
-      veteran: await measure(server, filled.veteran, seconds),
+      pairs: await compare(server, await newAgents(server, 1), filled.veteran, seconds),
       megabytes: server.peakMegabytes(),
     }));
-    const rates = [empty.run, full.run, full.novice, full.veteran].map((run) => Math.round(run.rate));
-    console.error(`Round ${round}, calls a second (empty, large, new agent, old agent): ${rates.join(", ")}`);
+    console.error(`Round ${round}: ${Math.round(empty.run.rate)} calls a second empty, ${Math.round(full.run.rate)} large`);
     rounds.push({ empty, full });
   }
   const { empty: small, full: large } = median(rounds, ({ empty, full }) => full.run.rate / empty.run.rate);
-  const { novice, veteran } = median(rounds, ({ full }) => full.veteran.rate / full.novice.rate).full;
+  const pairs = rounds.flatMap(({ full }) => full.pairs);
+  const { novice, veteran } = median(pairs, (pair) => pair.veteran.rate / pair.novice.rate);
 
   const gigabytes = ((await bytesOnDisk(databaseUrl)) / 1e9).toFixed(1);
   console.log(`\nAn empty database, and one of ${MANY_AGENTS} agents and ${scale} calls (${gigabytes} GB); median of ${ROUNDS} rounds`);
@@ -90,6 +100,7 @@ export async function measureScale({ binary, scale, seconds }) {
   printRun("large", large.run);
   printRun("one new agent", novice);
   printRun("one with a million uses", veteran);
+  printLine("", `the median of ${pairs.length} pairs of turns`);
   printLine("start-up", `${small.startUp.toFixed(2)} s empty, ${large.startUp.toFixed(2)} s large`);
   printLine("peak resident memory", `${large.megabytes.toFixed(0)} MB; ${filled.megabytes.toFixed(0)} MB while filling`);
 
@@ -99,6 +110,6 @@ export async function measureScale({ binary, scale, seconds }) {
     "start-up is slower": large.startUp <= small.startUp + START_UP_SLACK_SECONDS,
     [`resident memory is not under ${MOST_MEGABYTES} MB`]: large.megabytes < MOST_MEGABYTES,
   };
-  const runs = { empty: small.run, large: large.run, novice, veteran };
-  return [...failures(runs), ...Object.entries(targets).flatMap(([miss, isMet]) => (isMet ? [] : [miss]))];
+  const failed = [{ empty: small.run, large: large.run }, ...pairs].flatMap(failures);
+  return [...failed, ...Object.entries(targets).flatMap(([miss, isMet]) => (isMet ? [] : [miss]))];
 }
