@@ -32,3 +32,17 @@ pub(super) fn read(typed: &str) -> Result<SecretKey> {
         })?;
     Ok(SecretKey::from_bytes(&Zeroizing::new(mnemonic.to_entropy()))?)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::read;
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(7700), ..Default::default() })]
+
+        #[test]
+        fn a_phrase_with_a_foreign_word_is_refused(typed in "((kiwi|drive|[0-9]{1,2}[.)]|é)[ ,\n]){22,26}") {
+            assert!(read(&format!("{typed} zzz")).is_err());
+        }
+    }
+}

@@ -74,4 +74,16 @@ mod tests {
         assert_eq!(retry_after(&headers(&[("retry-after", "7")])), Some(7));
         assert_eq!(retry_after(&headers(&[("retry-after", "Sun, 06 Nov 1994 08:49:37 GMT")])), Some(0));
     }
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(7700), ..Default::default() })]
+
+        #[test]
+        fn no_header_is_read_as_more_than_its_cap(text in r#"(max-age=|AgentAuth |discovery=|[", -]|[0-9]{1,21}|Sun, 06 Nov 9994 08:49:37 GMT){0,6}"#) {
+            let all = headers(&["cache-control", "age", "retry-after", "www-authenticate"].map(|name| (name, &*text)));
+            assert!(Freshness::read(&all, 60, 600).seconds <= 600);
+            assert!(retry_after(&all).unwrap_or(0) <= MAX_RETRY_AFTER_SECONDS);
+            assert!(challenge(&all).is_none_or(|url| !url.contains('"')));
+        }
+    }
 }

@@ -27,3 +27,18 @@ fn max_age(headers: &HeaderMap) -> Option<u32> {
 fn seconds(text: &str) -> Option<u32> {
     text.parse::<u64>().ok().map(|seconds| u32::try_from(seconds).unwrap_or(u32::MAX))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    proptest::proptest! {
+        #![proptest_config(proptest::test_runner::Config { rng_seed: proptest::test_runner::RngSeed::Fixed(7700), ..Default::default() })]
+
+        #[test]
+        fn no_header_makes_a_document_last_less_than_the_shortest(text in r#"(max-age=|no-cache|[", -]|[0-9]{1,21}|Sun, 06 Nov [0-9]{4} 08:49:37 GMT){0,5}"#) {
+            let headers = [AGE, CACHE_CONTROL, EXPIRES].map(|name| (name, text.parse().unwrap()));
+            assert!(lifetime(&HeaderMap::from_iter(headers), DateTime::UNIX_EPOCH) >= SHORTEST);
+        }
+    }
+}

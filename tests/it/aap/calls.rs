@@ -211,3 +211,11 @@ async fn a_dry_run_neither_starts_a_session_nor_expands_it() {
     let account = world.operator.delegation(service_account(json!({}))).await;
     account.try_register(json!({ "session_id": session.id })).await.ok();
 }
+
+#[tokio::test]
+async fn mangled_headers_and_proofs_are_answered() {
+    let stage = World::new().await;
+    let session = stage.session().await;
+    session.echo().await.ok();
+    fuzz_requests(|| session.call_request("echo", json!({}), &[])).await;
+}

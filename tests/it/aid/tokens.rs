@@ -159,3 +159,22 @@ async fn it_is_advertised_and_served_only_while_it_is_on() {
     agent.poll(&id).await.refused(404, "not_found");
     assert_eq!(introspect(&server, &token).await["active"], false);
 }
+
+#[tokio::test]
+async fn mangled_keys_documents_and_proofs_are_answered() {
+    let server = server().await;
+    let (identity, _) = Identity::registered(&server, 2).await;
+    let document = identity.document(Signed::Indented, json!({}));
+    fuzz_requests(|| {
+        server.at_issuer(Method::POST, "/oauth/token").form(&identity.form(&document, json!({})))
+    })
+    .await;
+    let asking = || {
+        let stranger = Identity {
+            address: format!("{}@default.local", unique("a").replace('_', "")),
+            ..Identity::new(&server)
+        };
+        server.at_issuer(Method::POST, "/agent_registrations/request").json(&stranger.body(json!({})))
+    };
+    fuzz_requests(asking).await;
+}

@@ -51,3 +51,15 @@ async fn no_route_has_changed_in_a_way_that_breaks_a_client() {
 fn no_event_has_changed_in_a_way_that_breaks_a_consumer() {
     assert_compatible("asyncapi", &procura_formats::asyncapi(), broken_events);
 }
+
+/// The OpenAPI document leaves out the routes that a protocol's own specification describes.
+#[test]
+fn no_route_has_gone_or_demands_other_access() {
+    let describe = |route: procura_api::Declared| {
+        format!("{} {} {:?}", route.method.as_ref().map_or("*", Method::as_str), route.path, route.access)
+    };
+    let current: Vec<_> = procura_api::declared_routes().into_iter().map(describe).collect();
+    let released = include_str!("../../fixtures/compatibility/routes.txt").lines();
+    let gone: Vec<_> = released.filter(|route| !current.iter().any(|known| known == route)).collect();
+    assert!(gone.is_empty(), "{gone:#?}");
+}

@@ -115,3 +115,14 @@ async fn a_request_that_could_mean_something_else_is_denied() {
         .await
         .refused(403, "constraint_violated");
 }
+
+#[tokio::test]
+async fn a_proxys_mangled_question_is_answered() {
+    let server = TestServer::bank().await;
+    let agent = account_holder(&server).await;
+    let asking = || {
+        let request = server.at_issuer(Method::GET, "/forward-auth").bearer_auth(agent.token(json!({})));
+        request.header("x-forwarded-method", "GET").header("x-forwarded-uri", "/accounts/%37?n=1&m=a%20b")
+    };
+    fuzz_requests(asking).await;
+}

@@ -1,7 +1,6 @@
 //! Input that is malformed, too large, too slow or too much.
 
 mod floods;
-mod mangler;
 mod parsers;
 mod routes;
 mod sizes;

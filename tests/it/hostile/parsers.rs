@@ -1,19 +1,16 @@
-//! The parsers of text that people and other programs write. Those of requests are reached through `routes`.
+//! The parsers of text that people and other programs write. Each protocol's tests fuzz its own requests.
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::str::FromStr;
 
 use procura_commands::agents::UserCode;
 use procura_commands::people::Token;
-use procura_domain::{Addresses, AgentId, Decimal, Email, Scopes, Terms, TypeFilter};
+use procura_domain::{Addresses, AgentId, Decimal, Email, Scopes, Terms, TypeFilter, UrlTemplate};
 use procura_outbound::{KeySet, import};
-use procura_proof::{Checkpoint, Hash, Receipt, VerifierKey};
+use procura_proof::{Checkpoint, Fault, Hash, Receipt, Trust, VerifierKey, verify_bundle};
 use procura_store::MasterKey;
 
-use super::mangler::Mangler;
 use crate::support::*;
 
-const ROUNDS: usize = 3000;
 const DESCRIPTION: &str = "openapi: 3.0.0
 servers: [{url: 'https://api.example'}]
 paths:
@@ -22,18 +19,6 @@ paths:
       parameters: [{name: id, in: path, required: true, schema: {type: string}}]
       requestBody: {content: {application/json: {schema: {$ref: '#/components/schemas/A'}}}}
 components: {schemas: {A: {type: object, properties: {next: {$ref: '#/components/schemas/A'}}}}}";
-
-#[track_caller]
-fn fuzz(valid: &str, accepts: impl Fn(&str) -> bool) {
-    assert!(accepts(valid), "the starting point must be valid: {valid}");
-    let (mut mangler, mut refused) = (Mangler::new(), 0);
-    for _ in 0..ROUNDS.min(600_000 / valid.len()) {
-        let text = mangler.mangle(valid);
-        let outcome = catch_unwind(AssertUnwindSafe(|| accepts(&text)));
-        refused += usize::from(!outcome.unwrap_or_else(|_| panic!("a panic on {text:?}")));
-    }
-    assert!(refused > 0, "nothing made from {valid} was refused");
-}
 
 fn parses<T: FromStr>(text: &str) -> bool {
     text.parse::<T>().is_ok()
@@ -48,6 +33,9 @@ fn no_name_number_time_or_term_makes_its_parser_panic() {
     fuzz("agt_0a1b", parses::<AgentId>);
     fuzz("usage.*", parses::<TypeFilter>);
     fuzz(&MasterKey::generate().reveal(), parses::<MasterKey>);
+    fuzz("https://api.example/{id}/a?b={c}", |text| {
+        UrlTemplate::try_from(text.to_owned()).is_ok_and(|url| url.pieces().count() > 0)
+    });
     fuzz("BCDF-GHJK", |text| UserCode::typed(text).is_some());
     fuzz("procura_agt_acme_abc", |text| Token::parse(text).map(|token| token.tenant()).is_some());
     for time in ["2026-03-03T09:30:00+01:00", "2026-03-03"] {
@@ -68,6 +56,21 @@ fn no_document_makes_its_parser_panic() {
     fuzz(&json!({ "keys": [Key::new().jwk()] }).to_string(), |text| KeySet::parse(text.as_bytes()).is_ok());
 }
 
+#[test]
+fn no_file_makes_the_decoder_of_text_panic() {
+    let (mut mangler, utf16) = (Mangler::new(), "\u{feff}a\r\n𝕏é".encode_utf16());
+    let encodings = [
+        utf16.clone().flat_map(u16::to_le_bytes).collect(),
+        utf16.flat_map(u16::to_be_bytes).collect(),
+        Vec::from("\u{feff}a\r\n𝕏é"),
+    ];
+    for valid in encodings {
+        assert_eq!(import::decode_text(&valid).unwrap(), "a\n𝕏é");
+        let refused = (0..1000).filter(|_| import::decode_text(&mangler.mangle_bytes(&valid)).is_err());
+        assert!(refused.count() > 0);
+    }
+}
+
 #[tokio::test]
 async fn no_piece_of_a_proof_makes_its_parser_panic() {
     let server = TestServer::bank().await;
@@ -77,4 +80,23 @@ async fn no_piece_of_a_proof_makes_its_parser_panic() {
     fuzz(server.get("/audit/key").await.text.trim(), parses::<VerifierKey>);
     let position = &server.items("/audit").await[0]["position"];
     fuzz(&server.get(&format!("/audit/events/{position}/receipt")).await.text, parses::<Receipt>);
+}
+
+#[tokio::test]
+async fn no_change_to_a_bundle_makes_its_verifier_panic() {
+    let server = TestServer::bank().await;
+    server.autonomous(json!(["echo"])).await.echo().await.ok();
+    let folder = server.installation.folder.path().join("bundle");
+    server.cli(&["audit", "export", "--out", folder.to_str().unwrap()]).await.ok();
+    let read = |name| std::fs::read_to_string(folder.join(name)).unwrap();
+    let (entries, personal, checkpoint) =
+        (read("entries.jsonl"), read("personal.jsonl"), read("checkpoint").parse().unwrap());
+    let key: VerifierKey = server.get("/audit/key").await.text.trim().parse().unwrap();
+    let verifies = |entries: &str, personal: &str| {
+        let trust = Trust { keys: vec![key.clone()], earlier: None };
+        verify_bundle::<Fault>(entries.as_bytes(), personal.as_bytes(), &checkpoint, trust, |_, _| Ok(()))
+            .is_ok()
+    };
+    fuzz(&entries, |text| verifies(text, &personal));
+    fuzz(&personal, |text| verifies(&entries, text));
 }

@@ -4,7 +4,6 @@ use base64::prelude::{BASE64_URL_SAFE_NO_PAD, Engine};
 use procura_api::declared_routes;
 use reqwest::Method;
 
-use super::mangler::Mangler;
 use super::sealed_server;
 use crate::support::*;
 
@@ -98,4 +97,23 @@ async fn schemathesis_finds_no_server_error() {
     let run = finish(command.current_dir(server.installation.folder.path()).env("NO_PROXY", "*")).await;
     assert!(run.code == Some(0) && run.out.contains("passed"), "{}\n{}", run.out, run.err);
     admin.get("/v1/me").await.ok();
+}
+
+#[tokio::test]
+async fn mangled_client_credentials_proofs_and_forwarding_headers_are_answered() {
+    let config = format!("trusted_proxies = [\"127.0.0.0/8\"]\n{BANK}\n[outbound]\nlisted_only = true\n");
+    let server = TestServer::start(&config, AUTHENTICATED).await;
+    let (client, key) = (server.service_client().await, Key::new());
+    let asking = |nonce: Value| {
+        let request = client.request("/oauth/token", json!({ "grant_type": "client_credentials" }));
+        request.header("dpop", server.dpop(&key, "/oauth/token", json!({ "nonce": nonce })))
+    };
+    let nonce = json!(send(asking(Value::Null)).await.header("dpop-nonce"));
+    let trace = "00-0af7651916cd43dd8448eb211c80319c-b7ad6b7169203331-01";
+    fuzz_requests(|| {
+        asking(nonce.clone())
+            .header("x-forwarded-for", "[2001:db8::1]:443, 127.0.0.9")
+            .header("traceparent", trace)
+    })
+    .await;
 }

@@ -3,6 +3,7 @@
 mod custody;
 mod doors;
 mod enrolling;
+mod fuzzing;
 mod independent;
 mod keys;
 mod owner;

@@ -5,7 +5,7 @@ use tokio::task::JoinHandle;
 
 use super::*;
 
-const PAIRING_ID: &str = "00000000-0000-4000-8000-000000000001";
+pub const PAIRING_ID: &str = "00000000-0000-4000-8000-000000000001";
 
 pub fn request(pairing_id: &str) -> Value {
     let (connector, nonce) = (SecretKey::generate().unwrap(), new_nonce());

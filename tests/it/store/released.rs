@@ -1,6 +1,10 @@
-//! A log that a release wrote opens, whole, in every later one. Its fixture is never edited.
+//! What a release stored opens, whole, in every later one. The fixtures are never edited.
 
+use std::sync::Arc;
+
+use procura_domain::TenantId;
 use procura_store::{PersonalParts, Store, StoreOptions};
+use sqlx::{Connection, Executor, PgConnection};
 
 use crate::support::*;
 
@@ -56,4 +60,41 @@ async fn logs_with_events_of_every_aggregate_are_read_indexed_and_projected() {
         }
         finish(&mut installation.command(&["projections", "rebuild", "--indexes"])).await.ok();
     }
+}
+
+#[test]
+fn those_logs_hold_every_type_of_event_in_the_catalogue() {
+    let catalogue = procura_formats::asyncapi();
+    let types = catalogue["components"]["messages"].as_object().unwrap().keys();
+    let missing: Vec<_> =
+        types.filter(|name| !MANY_EVENTS.contains(&format!(r#""type":"{name}""#))).collect();
+    // It goes to the bus, and is never in the log.
+    assert_eq!(missing, [procura_formats::CHECKPOINT_TYPE]);
+}
+
+/// From `pg_dump --inserts`: an admin, an upstream credential, and an agent that has made 101 calls.
+const DATABASE: &str = include_str!("../../fixtures/database-format-1.sql");
+const ITS_MASTER_KEY: &str = "YSBtYXN0ZXIga2V5IGZvciBvbmUgdGVzdCBvbmx5ISE=";
+const ITS_VERIFIER: &str =
+    "procura/64e5b27ef1bf22d0/default+88f82819+AX7e0y8Szq7aBMPO26IIApvVT67YdkmDnMSuFdlMf1JX";
+
+#[tokio::test]
+async fn a_whole_database_keeps_its_secrets_personal_parts_snapshots_read_models_and_proofs() {
+    let mut installation = Installation::new().await;
+    Arc::get_mut(&mut installation).unwrap().master_key = ITS_MASTER_KEY.parse().unwrap();
+    PgConnection::connect(&installation.database_url).await.unwrap().execute(DATABASE).await.unwrap();
+    let server = TestServer::try_start(installation, "", AUTHENTICATED).await.unwrap();
+
+    let session =
+        server.post("/v1/sessions", json!({ "email": "ada@example.com", "password": PASSWORD })).await.ok();
+    let admin = server.with_token(&text(&session["token"]));
+    let upstream =
+        server.store().secret(&TenantId::main(), "upstream/bank/https://api.example").await.unwrap();
+    assert!(String::from_utf8(upstream.unwrap()).unwrap().contains("Bearer an-upstream-secret"));
+    let agents = admin.items("/agents").await;
+    assert_eq!((agents.len(), &agents[0]["name"]), (1, &json!("load-0")));
+    admin.post(&format!("/agents/{}/revoke", text(&agents[0]["id"])), json!({})).await.ok();
+    assert_eq!(admin.get("/audit/key").await.text.trim(), ITS_VERIFIER);
+    let checked = admin.cli(&["audit", "check"]).await.ok();
+    assert!(checked.contains("None of the 101 allowed uses") && checked.contains(" 0 erased"), "{checked}");
 }

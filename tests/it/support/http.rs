@@ -6,6 +6,11 @@ use reqwest::header::HeaderMap;
 use reqwest::{Method, RequestBuilder};
 use serde_json::Value;
 
+use super::note_secrets_in;
+
+/// Secrets travel in small bodies, and searching large ones is slow.
+const SEARCHED_BYTES: usize = 4096;
+
 /// A client of one replica, acting in one tenant with one credential, or none.
 #[derive(Clone)]
 pub struct Api {
@@ -137,9 +142,16 @@ pub async fn send(request: RequestBuilder) -> Reply {
 }
 
 pub async fn try_send(request: RequestBuilder) -> reqwest::Result<Reply> {
-    let response = request.send().await?;
+    let (client, request) = request.build_split();
+    let request = request?;
+    let body = request.body().and_then(|body| body.as_bytes()).filter(|body| body.len() < SEARCHED_BYTES);
+    note_secrets_in(&String::from_utf8_lossy(body.unwrap_or_default()));
+    let response = client.execute(request).await?;
     let (status, headers) = (response.status().as_u16(), response.headers().clone());
     let text = response.text().await?;
+    if text.len() < SEARCHED_BYTES {
+        note_secrets_in(&text);
+    }
     Ok(Reply { status, headers, json: serde_json::from_str(&text).unwrap_or_default(), text })
 }
 

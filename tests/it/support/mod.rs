@@ -1,8 +1,10 @@
 //! A server of one's own for each test, and clients that share no code with ours.
 
 mod agent;
+mod fuzzing;
 mod http;
 mod mail;
+mod mangler;
 mod oauth;
 mod people;
 mod process;
@@ -14,8 +16,10 @@ mod server;
 use std::time::Duration;
 
 pub use agent::*;
+pub use fuzzing::*;
 pub use http::*;
 pub use mail::*;
+pub use mangler::*;
 pub use oauth::*;
 pub use people::*;
 pub use process::*;

@@ -5,7 +5,7 @@ use sqlx::{Connection, PgConnection};
 use super::{secret_pattern, unique};
 
 /// The events that hold a secret.
-pub async fn examine(database_url: &str) -> sqlx::Result<Vec<String>> {
+pub async fn examine(database_url: &str, used: &[String]) -> sqlx::Result<Vec<String>> {
     let mut connection = PgConnection::connect(database_url).await?;
     if let Ok(folder) = std::env::var("PROCURA_TEST_KEEP_LOGS") {
         std::fs::write(
@@ -13,8 +13,9 @@ pub async fn examine(database_url: &str) -> sqlx::Result<Vec<String>> {
             entries(&mut connection).await?.join("\n"),
         )?;
     }
-    let sql = "SELECT event_type FROM events WHERE concat(payload, metadata, personal) ~ $1 LIMIT 5";
-    sqlx::query_scalar(sql).bind(secret_pattern()).fetch_all(&mut connection).await
+    let sql = "SELECT event_type FROM events, concat(payload, metadata, personal) whole
+               WHERE whole ~ $1 OR EXISTS (SELECT FROM unnest($2::text[]) used WHERE strpos(whole, used) > 0) LIMIT 5";
+    sqlx::query_scalar(sql).bind(secret_pattern()).bind(used).fetch_all(&mut connection).await
 }
 
 /// The start of the log as it is exported, from which the fixture of a new format is chosen.

@@ -1,5 +1,8 @@
-//! Searches all that a test's server says, in its log, its spans and on the bus, for anything shaped like a secret.
+//! Searches all that a test's server says, in its log, its spans and on the bus, for anything shaped like a secret,
+//! and for the very secrets that the test has used.
 
+use std::cell::RefCell;
+use std::collections::BTreeSet;
 use std::io::Write;
 use std::sync::{LazyLock, Mutex, Once};
 use std::time::Duration;
@@ -21,6 +24,29 @@ const LOG_FILTER: &str = "warn,procura=trace,lapin=off,rmcp::service=error";
 /// Logs are written on any thread, so a leak fails whichever test ends next.
 static LEAKS: Mutex<Vec<String>> = Mutex::new(Vec::new());
 
+thread_local! {
+    /// A test's server runs on the test's own thread.
+    static USED: RefCell<BTreeSet<String>> = RefCell::default();
+}
+
+/// Shorter ones would be found by chance.
+pub fn note_secret(secret: &str) {
+    if secret.len() >= 8 {
+        USED.with_borrow_mut(|used| used.insert(secret.to_owned()));
+    }
+}
+
+/// Those in a configuration, or in a JSON request or reply.
+pub fn note_secrets_in(text: &str) {
+    const NAMED: &str = r#"\b(?:client_secret|secret|password|new_password|recovery_key)"? ?[:=] ?(?:\{"value":)?"(?:Bearer )?([^"\\]+)""#;
+    static FIELD: LazyLock<Regex> = LazyLock::new(|| Regex::new(NAMED).unwrap());
+    FIELD.captures_iter(text).for_each(|found| note_secret(&found[1]));
+}
+
+pub(super) fn used_secrets() -> Vec<String> {
+    USED.with_borrow(|used| used.iter().cloned().collect())
+}
+
 /// In the syntax that both Rust and PostgreSQL read.
 pub fn secret_pattern() -> String {
     format!("{SHAPES}|{PASSWORD}")
@@ -28,7 +54,8 @@ pub fn secret_pattern() -> String {
 
 pub fn holds_a_secret(text: &str) -> bool {
     static PATTERN: LazyLock<Regex> = LazyLock::new(|| Regex::new(&secret_pattern()).unwrap());
-    PATTERN.is_match(text)
+    let is_used = |used: &RefCell<BTreeSet<String>>| used.borrow().iter().any(|secret| text.contains(secret));
+    PATTERN.is_match(text) || USED.try_with(is_used).unwrap_or(false)
 }
 
 pub fn inspect(place: &str, bytes: &[u8]) {

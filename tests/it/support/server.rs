@@ -28,14 +28,9 @@ impl Installation {
             (unique("test"), url::Url::parse(&required("PROCURA_TEST_DATABASE_URL")).unwrap());
         administer(&format!("CREATE DATABASE {database}")).await.unwrap();
         url.set_path(&database);
-        let folder = tempfile::tempdir().unwrap();
-        Arc::new(Self {
-            database_url: url.into(),
-            master_key: MasterKey::generate(),
-            folder,
-            clock: Clock::default(),
-            database,
-        })
+        let (folder, master_key) = (tempfile::tempdir().unwrap(), MasterKey::generate());
+        super::note_secret(&master_key.reveal());
+        Arc::new(Self { database_url: url.into(), master_key, folder, clock: Clock::default(), database })
     }
 
     pub fn data_dir(&self) -> PathBuf {
@@ -47,12 +42,14 @@ impl Drop for Installation {
     fn drop(&mut self) {
         let sql = format!("DROP DATABASE {} WITH (FORCE)", self.database);
         let runtime = || tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
-        let url = self.database_url.clone();
+        let (url, used) = (self.database_url.clone(), super::used_secrets());
         let (found, leaks) = std::sync::mpsc::channel();
         let finish = async move {
             // A test may have left its database locked, or unable to answer.
-            let examining =
-                tokio::time::timeout(std::time::Duration::from_secs(20), super::remains::examine(&url));
+            let examining = tokio::time::timeout(
+                std::time::Duration::from_secs(20),
+                super::remains::examine(&url, &used),
+            );
             let _ = found.send(examining.await.ok().and_then(Result::ok).unwrap_or_default());
             let _ = administer(&sql).await;
         };
@@ -107,6 +104,7 @@ impl TestServer {
         let adjust = |store: &mut StoreOptions| {
             (store.clock, store.tracer) = (installation.clock.clone(), inspecting_tracer())
         };
+        super::note_secrets_in(config);
         let server = Server::start_with(&args, Config::parse(config)?, adjust).await?;
         let api = Api::new(
             &format!("http://{}", server.address),
