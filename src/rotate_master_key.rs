@@ -30,6 +30,9 @@ pub async fn run(database: &DatabaseArgs) -> Result<()> {
 /// The new key is on disk before the database needs it, and a second run goes on with the same one.
 async fn rotate_file(database: &DatabaseArgs, current: &MasterKey) -> Result<()> {
     let path = database.key_path();
+    // A second run could take up the staged key just as the first gives up and deletes it.
+    let turn = std::fs::File::open(&path)?;
+    turn.try_lock().context("another rotation is under way")?;
     let staged = path.with_added_extension("next");
     let (is_resumed, new) = (staged.exists(), key_file::read_or_make(&staged)?);
     let rotating = async {

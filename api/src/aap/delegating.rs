@@ -97,6 +97,7 @@ async fn ask(
         }
         error => error.into(),
     })?;
+    context.admit_newcomer(unit, &asked)?;
     waiting(context, &asked.awaited()?.request)
 }
 

@@ -69,9 +69,11 @@ pub async fn register(
             context.admit_new_host()?;
         } else if host.active().is_err() {
             context.admit_anonymous()?;
-            context.admit_newcomer()?;
         }
         let asked = agents::register(&unit, context.app.rules(), &host.identity, &newcomer).await?;
+        if !host.is_new() {
+            context.admit_newcomer(&unit, &asked)?;
+        }
         let reply = AgentReply::of(&unit, &asked.chain, Some(&newcomer.name)).await?;
         Ok(reply.awaiting(&context, &asked, body.binding_message.as_ref()))
     });

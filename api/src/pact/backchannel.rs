@@ -179,6 +179,7 @@ async fn admit(unit: &Unit, request: &TokenRequest, checked: &Checked) -> Reply<
         petition: checked.petition(&tenant),
     };
     let asked = agents::admit(unit, request.app.rules(), applicant).await?;
+    request.admit_newcomer(unit, &asked)?;
     let approval = asked.awaited()?.request.clone();
     Ok((asked.chain, approval))
 }

@@ -6,8 +6,9 @@ use std::sync::Arc;
 
 use axum::extract::{FromRequestParts, RawPathParams};
 use axum::http::request::Parts;
+use procura_commands::agents::Asked;
 use procura_commands::catalogue;
-use procura_domain::{Actor, AgentProtocol, DateTime, Protocol, Refusal, Tenant, TenantId, Thing};
+use procura_domain::{Actor, AgentProtocol, Client, DateTime, Protocol, Refusal, Tenant, TenantId, Thing};
 use procura_store::{Guard, Origin, Unit};
 
 use super::{ApiError, Arrival, DayEdge, Reply, only_header, parse_time};
@@ -101,9 +102,17 @@ impl Context {
         self.app.limiters.admit_new_host(&self.tenant, self.ip, self.now())
     }
 
-    /// For an agent that a stranger registers under a host that is there already.
-    pub fn admit_newcomer(&self) -> Reply<()> {
-        self.app.limiters.admit_newcomer(&self.tenant, self.now())
+    /// Counts an approval that `unit` has opened for a stranger. Anyone can speak as a public client, approved or not.
+    pub fn admit_newcomer(&self, unit: &Unit, Asked { chain, approval }: &Asked) -> Reply<()> {
+        let is_opened = approval.as_ref().is_some_and(|approval| approval.request.at == unit.now());
+        let (host, limiters) = (&chain.host, &self.app.limiters);
+        if is_opened && !host.is_vetted {
+            limiters.admit_newcomer(&self.tenant, self.ip, self.now())
+        } else if is_opened && host.client().is_some_and(Client::is_public) {
+            limiters.admit_newcomer(format_args!("{}/{}", self.tenant, host.id), self.ip, self.now())
+        } else {
+            Ok(())
+        }
     }
 
     /// For commands that all change one aggregate of the tenant, such as its budget or its count of tasks. They

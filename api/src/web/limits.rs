@@ -28,7 +28,8 @@ pub struct RateLimits {
     /// For requests that need no credential, and for those that fail to authenticate.
     pub per_ip: u32,
     pub new_hosts_per_ip_per_hour: u32,
-    /// New hosts, and agents that wait for a person without anyone having vouched for them, from all addresses.
+    /// New hosts, and requests for approval under hosts that nobody has approved.
+    pub newcomers_per_ip_per_hour: u32,
     pub newcomers_per_tenant_per_hour: u32,
     /// Calls by agents that were never active. Further ones are refused alike, but not recorded.
     pub unapproved_calls_per_tenant_per_hour: u32,
@@ -49,6 +50,7 @@ impl Default for RateLimits {
             per_user: 6000,
             per_ip: 600,
             new_hosts_per_ip_per_hour: 30,
+            newcomers_per_ip_per_hour: 1000,
             newcomers_per_tenant_per_hour: 10_000,
             unapproved_calls_per_tenant_per_hour: 1000,
             sign_ups_per_ip_per_hour: 5,
@@ -112,11 +114,13 @@ impl Limiters {
 
     pub fn admit_new_host(&self, tenant: &TenantId, ip: IpAddr, now: DateTime) -> Reply<()> {
         self.admit("new hosts from", network(ip), self.limits.new_hosts_per_ip_per_hour, Seconds::HOUR, now)?;
-        self.admit_newcomer(tenant, now)
+        self.admit_newcomer(tenant, ip, now)
     }
 
-    pub fn admit_newcomer(&self, tenant: &TenantId, now: DateTime) -> Reply<()> {
-        self.admit("newcomers at", tenant, self.limits.newcomers_per_tenant_per_hour, Seconds::HOUR, now)
+    /// `place` is the tenant, or a client that has an allowance of its own. No one address can spend it.
+    pub fn admit_newcomer(&self, place: impl Display, ip: IpAddr, now: DateTime) -> Reply<()> {
+        self.admit("newcomers from", network(ip), self.limits.newcomers_per_ip_per_hour, Seconds::HOUR, now)?;
+        self.admit("newcomers at", place, self.limits.newcomers_per_tenant_per_hour, Seconds::HOUR, now)
     }
 
     /// Anyone can have such an agent, and its key never ends, so its denials must not fill the log.

@@ -174,3 +174,15 @@ async fn a_slow_approval_does_not_move_a_stated_end() {
         text(&summary["delegations"][0]["effective_policy"]["expires_at"]).parse().unwrap();
     assert_eq!((fixed - end).num_seconds(), 0);
 }
+
+#[tokio::test]
+async fn each_request_of_an_operator_that_nobody_approved_is_a_newcomer() {
+    let certificate = Certificate::new();
+    let limited = config(&certificate, "").replace("enabled = false", "newcomers_per_tenant_per_hour = 3");
+    let server = TestServer::start(&limited, &[]).await;
+    let operator = Operator::start(&server, &certificate).await;
+    // The first counts twice: for its operator, and for itself.
+    for is_admitted in [true, true, false] {
+        assert_eq!(operator.ask(json!({})).await.status != 429, is_admitted);
+    }
+}

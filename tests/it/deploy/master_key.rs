@@ -114,6 +114,10 @@ async fn a_key_file_is_replaced_and_the_old_key_kept_even_if_the_first_try_was_c
     std::os::unix::fs::symlink(folder.join("elsewhere"), data.join("master.key")).unwrap();
     finish(&mut command(&ROTATE)).await.failed_saying("is a link");
     std::fs::rename(folder.join("elsewhere"), data.join("master.key")).unwrap();
+    let held = std::fs::File::open(data.join("master.key")).unwrap();
+    held.lock().unwrap();
+    finish(&mut command(&ROTATE)).await.failed_saying("another rotation is under way");
+    held.unlock().unwrap();
     let mut mixed = command(&ROTATE);
     mixed.env("PROCURA_NEW_MASTER_KEY", MasterKey::generate().reveal());
     finish(&mut mixed).await.failed_saying("a key file needs neither");

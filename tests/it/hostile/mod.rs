@@ -4,6 +4,7 @@ mod floods;
 mod parsers;
 mod routes;
 mod sizes;
+mod strangers;
 
 use crate::support::*;
 

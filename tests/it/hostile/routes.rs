@@ -85,7 +85,7 @@ async fn schemathesis_finds_no_server_error() {
         "--max-examples",
         &examples,
         "--seed",
-        "7700",
+        &fuzz_seed().to_string(),
         "--max-redirects",
         "0",
         "--request-timeout",

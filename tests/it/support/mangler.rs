@@ -33,13 +33,16 @@ const AWKWARD: [&str; 24] = [
     "../",
 ];
 
+/// `PROCURA_TEST_FUZZ_SEED` tries other input.
+pub fn fuzz_seed() -> u64 {
+    std::env::var("PROCURA_TEST_FUZZ_SEED").map_or(7700, |seed| seed.parse().unwrap())
+}
+
 pub struct Mangler(StdRng);
 
 impl Mangler {
-    /// `PROCURA_TEST_FUZZ_SEED` tries other input.
     pub fn new() -> Self {
-        let seed = std::env::var("PROCURA_TEST_FUZZ_SEED").map_or(7700, |seed| seed.parse().unwrap());
-        Self(StdRng::seed_from_u64(seed))
+        Self(StdRng::seed_from_u64(fuzz_seed()))
     }
 
     pub fn pick<'a, T>(&mut self, choices: &'a [T]) -> &'a T {

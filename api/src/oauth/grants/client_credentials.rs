@@ -23,7 +23,9 @@ pub async fn grant(request: &TokenRequest) -> Reply<TokenReply> {
         let scopes = asked_scopes(&grant.tenant, &grant.known, &request.params)?;
         // A client that names nothing takes what it can get, and bothers nobody for more.
         let is_named = request.params.get("scope").is_some() || !grant.known.client.scopes.is_empty();
-        let Asked { chain, approval } = obtain(&grant, &scopes, is_named).await?;
+        let asked = obtain(&grant, &scopes, is_named).await?;
+        request.admit_newcomer(&unit, &asked)?;
+        let Asked { chain, approval } = asked;
         let (now, covered) = (unit.now(), grant.tenant.capabilities_in(&scopes));
         let has_any = covered.iter().any(|name| chain.usable_grant(name, now).is_some())
             || !chain.held_scopes(&scopes, now).is_empty();

@@ -34,10 +34,8 @@ pub async fn start(request: TokenRequest) -> Reply<Json<Started>> {
         if let Some(key) = KeyOrder::of_client(&request.params, &tenant, &known.client, unit.now())? {
             key.dedicate(&mut applicant, &tenant, unit.now());
         }
-        if known.client.is_public() || !known.host.is_vetted {
-            request.admit_newcomer()?;
-        }
         let asked = agents::admit(&unit, request.app.rules(), applicant).await?;
+        request.admit_newcomer(&unit, &asked)?;
         let approval = &asked.awaited()?.request;
         let details =
             TicketIssue { scopes, audience, ..polling::ticket_for(TicketKind::DeviceCode, approval) };
