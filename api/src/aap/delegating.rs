@@ -2,7 +2,7 @@
 
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
-use procura_commands::agents::{self, Applicant, Petition, UserCode, parties};
+use procura_commands::agents::{self, Applicant, Petition, parties};
 use procura_commands::new_id;
 use procura_domain::{
     Actor, Admission, AgentId, AgentProtocol, Approval, ApprovalId, ApprovalRequest, ApprovalStatus,
@@ -20,7 +20,7 @@ use crate::identity::aap::errors::{
     ACCESS_DENIED, DELEGATION_EXPIRED, DELEGATION_NOT_FOUND, USAGE_LIMIT_REACHED,
 };
 use crate::oauth::grants::polling::INTERVAL;
-use crate::web::{ApiError, Body, Context, Json, Reply, offering};
+use crate::web::{ApiError, Body, Context, DevicePrompt, Json, Reply, offering};
 
 /// How long after its approval's time the token can still be collected.
 const COLLECTION: Seconds = Seconds(600);
@@ -56,9 +56,8 @@ struct Waiting {
     status: ApprovalStatus,
     delegation_id: String,
     request_code: String,
-    user_code: String,
-    verification_uri: String,
-    verification_uri_complete: String,
+    #[serde(flatten)]
+    prompt: DevicePrompt,
     expires_in: Seconds,
     interval: Seconds,
 }
@@ -120,8 +119,6 @@ async fn collect(unit: &Unit, context: &Context, operator: &Operator, code: &str
 }
 
 fn waiting(context: &Context, approval: &ApprovalRequest) -> Reply<Response> {
-    let user_code = UserCode::of(context.app.store.master_key(), &approval.id).to_string();
-    let verification_uri = context.app.addresses().device_page(&context.tenant);
     let waiting = Waiting {
         status: ApprovalStatus::Pending,
         delegation_id: approval.agent_id.delegation_id(),
@@ -130,9 +127,7 @@ fn waiting(context: &Context, approval: &ApprovalRequest) -> Reply<Response> {
             &approval.id,
             COLLECTION.after(approval.expires_at),
         )?,
-        verification_uri_complete: format!("{verification_uri}?code={user_code}"),
-        user_code,
-        verification_uri,
+        prompt: DevicePrompt::of(context, &approval.id),
         expires_in: Seconds::until(approval.expires_at, context.now()),
         interval: INTERVAL,
     };

@@ -1,6 +1,6 @@
 //! An agent, its grants and its approval, in the protocol's shape.
 
-use procura_commands::agents::{Asked, UserCode};
+use procura_commands::agents::Asked;
 use procura_domain::{
     Agent, AgentId, AgentStatus, Approval, ApprovalId, CapabilityName, Chain, Channel, Constraints, DateTime,
     HostId, Limits, Mode, Request, Seconds, UserId,
@@ -10,7 +10,7 @@ use procura_store::{PersonalParts, Unit};
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::web::{Context, Reply};
+use crate::web::{Context, DevicePrompt, Reply};
 
 const POLL_INTERVAL: Seconds = Seconds(2);
 
@@ -80,11 +80,7 @@ struct ApprovalReply {
 #[derive(Clone, PartialEq, Serialize)]
 #[serde(tag = "method", rename_all = "snake_case")]
 enum Method {
-    DeviceAuthorization {
-        verification_uri: String,
-        verification_uri_complete: String,
-        user_code: String,
-    },
+    DeviceAuthorization(DevicePrompt),
     Ciba {
         #[serde(skip_serializing_if = "Option::is_none")]
         binding_message: Option<String>,
@@ -120,10 +116,7 @@ impl AgentReply {
         let method = match request.channel {
             Channel::Notification => Method::Ciba { binding_message: binding_message.cloned() },
             Channel::DeviceCode | Channel::MailedCode => {
-                let page = context.app.addresses().device_page(&context.tenant);
-                let user_code = UserCode::of(context.app.store.master_key(), &request.id).to_string();
-                let verification_uri_complete = format!("{page}?code={user_code}");
-                Method::DeviceAuthorization { verification_uri: page, verification_uri_complete, user_code }
+                Method::DeviceAuthorization(DevicePrompt::of(context, &request.id))
             }
         };
         let expires_in = Seconds::until(request.expires_at, context.now());

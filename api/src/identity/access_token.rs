@@ -16,18 +16,38 @@ use crate::web::{ApiError, Reply};
 pub(super) const TYPE: &str = "at+jwt";
 const MOST_REMEMBERED: u64 = 5000;
 
+/// Who issued a token, for whom and for how long, and the key that it is bound to.
 #[derive(Serialize)]
-struct Claims<'a, C> {
+pub struct StandardClaims<'a> {
     iss: String,
-    #[serde(flatten)]
-    about: &'a C,
     aud: Audiences,
-    scope: &'a str,
     iat: i64,
     exp: i64,
     jti: &'a CredentialId,
     #[serde(skip_serializing_if = "Option::is_none")]
     cnf: Option<Confirmation>,
+}
+
+impl<'a> StandardClaims<'a> {
+    pub fn of(issuer: String, token: &'a AccessToken) -> Self {
+        Self {
+            iss: issuer,
+            aud: Audiences::of(&token.audience),
+            iat: token.at.timestamp(),
+            exp: token.expires_at.timestamp(),
+            jti: &token.id,
+            cnf: Confirmation::of_key(token.jkt.as_ref()),
+        }
+    }
+}
+
+#[derive(Serialize)]
+struct Claims<'a, C> {
+    #[serde(flatten)]
+    standard: StandardClaims<'a>,
+    #[serde(flatten)]
+    about: &'a C,
+    scope: &'a str,
     #[serde(flatten)]
     own: Own,
 }
@@ -57,14 +77,9 @@ pub async fn sign_access_token(
     about: &(impl Serialize + Sync),
 ) -> Reply<String> {
     let claims = Claims {
-        iss: app.addresses().issuer(unit.tenant()),
+        standard: StandardClaims::of(app.addresses().issuer(unit.tenant()), token),
         about,
-        aud: Audiences::of(&token.audience),
         scope,
-        iat: token.at.timestamp(),
-        exp: token.expires_at.timestamp(),
-        jti: &token.id,
-        cnf: Confirmation::of_key(token.jkt.as_ref()),
         own: Own { procura: app.seal(&purpose(unit), token, DateTime::MAX_UTC)? },
     };
     let signed = app.signer.signing_key(unit, algorithm).await?.sign(TYPE, &claims)?;

@@ -12,7 +12,7 @@ mod possession;
 mod presentation;
 
 pub use access_token::{
-    SeenTokens, insufficient_scope, is_same_resource, read_access_token, sign_access_token,
+    SeenTokens, StandardClaims, insufficient_scope, is_same_resource, read_access_token, sign_access_token,
 };
 pub use agent::{Audience, VerifiedAgent, verify_agent};
 pub use host::verify_host;

@@ -1,7 +1,6 @@
 //! All that is held for a master, as its owner is told it.
 
-use procura_commands::agents::{self, UserCode};
-use procura_commands::{addresses, require};
+use procura_commands::{addresses, agents, require};
 use procura_domain::{AddressBook, Agent, Approval, ApprovalStatus, Chain, Host, HostId, Thing};
 use procura_osaurus::{
     AgentStanding, Device, Invitation, MasterStanding, PairingStanding, Threshold, Trusted,
@@ -9,7 +8,7 @@ use procura_osaurus::{
 use procura_store::Unit;
 
 use super::shown;
-use crate::web::{Context, Reply};
+use crate::web::{Context, DevicePrompt, Reply};
 
 pub async fn of(context: &Context, host: &HostId) -> Reply<MasterStanding> {
     let mut standing = context.run(async |unit| master(&unit, context, host).await).await?;
@@ -64,10 +63,8 @@ async fn agent(unit: &Unit, context: &Context, chain: &Chain) -> Reply<Option<Ag
     let mut approval = None;
     for id in chain.agent.open_approvals() {
         if unit.state::<Approval>(id).await?.require_open(unit.now()).is_ok() {
-            let user_code = UserCode::of(unit.store().master_key(), id).to_string();
-            let page = context.app.addresses().device_page(unit.tenant());
-            approval =
-                Some(Invitation { verification_uri_complete: format!("{page}?code={user_code}"), user_code });
+            let DevicePrompt { user_code, verification_uri_complete, .. } = DevicePrompt::of(context, id);
+            approval = Some(Invitation { verification_uri_complete, user_code });
         }
     }
     let grants = chain.usable_grants(unit.now()).filter(|_| !status.is_final());

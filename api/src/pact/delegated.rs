@@ -5,7 +5,7 @@ use std::sync::Arc;
 use procura_commands::agents;
 use procura_commands::tokens::{self, Wanted};
 use procura_domain::{
-    AccessToken, Chain, Consented, CredentialId, DateTime, Host, HostId, Scopes, Seconds, SigningAlgorithm,
+    AccessToken, Chain, Consented, DateTime, Host, HostId, Scopes, Seconds, SigningAlgorithm,
 };
 use procura_store::{Error, Unit};
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use super::claims::{Claims, lineage};
 use super::intent::Detail;
 use crate::App;
-use crate::identity::{Audiences, Confirmation, Unverified, read_access_token, sign_access_token};
+use crate::identity::{StandardClaims, Unverified, read_access_token, sign_access_token};
 use crate::oauth::invalid_grant;
 use crate::oauth::viewer::Viewer;
 use crate::web::{Context, Reply};
@@ -48,14 +48,10 @@ pub struct Issued {
 
 #[derive(Serialize)]
 struct Artifact<'a> {
-    iss: String,
+    #[serde(flatten)]
+    standard: StandardClaims<'a>,
     #[serde(flatten)]
     claims: &'a Claims,
-    aud: Audiences,
-    iat: i64,
-    exp: i64,
-    jti: &'a CredentialId,
-    cnf: Option<Confirmation>,
     procura: String,
 }
 
@@ -120,13 +116,8 @@ pub async fn mint(
         Form::Artifact => {
             let key = context.app.signer.signing_key(unit, SigningAlgorithm::EdDsa).await?;
             let artifact = Artifact {
-                iss: context.issuer(),
+                standard: StandardClaims::of(context.issuer(), &token),
                 claims: &claims,
-                aud: Audiences::of(&token.audience),
-                iat: token.at.timestamp(),
-                exp: token.expires_at.timestamp(),
-                jti: &token.id,
-                cnf: Confirmation::of_key(token.jkt.as_ref()),
                 procura: context.app.seal(&purpose(unit), &token, DateTime::MAX_UTC)?,
             };
             Issued { token_type: "N_A", ..Issued::of(key.sign(ARTIFACT, &artifact)?, &token, None) }

@@ -2,7 +2,7 @@
 
 use procura_commands::{agents, tokens};
 use procura_domain::{
-    AgentStatus, Cause, Chain, Client, CredentialId, Host, HostId, INTROSPECT_SCOPE, Mode, Name, Standing,
+    AgentStatus, Cause, Chain, Client, Host, HostId, INTROSPECT_SCOPE, Mode, Name, Standing,
 };
 use procura_store::{Error, Unit};
 use serde::Serialize;
@@ -12,7 +12,7 @@ use super::claims::{Claims, Tier};
 use super::delegated::{Delegated, Form, granted_scopes};
 use super::offering;
 use super::requested::Requested;
-use crate::identity::{Audience, Audiences, Confirmation, Presentation, insufficient_scope, verify_agent};
+use crate::identity::{Audience, Presentation, StandardClaims, insufficient_scope, verify_agent};
 use crate::oauth::TokenRequest;
 use crate::oauth::clients::KnownClient;
 use crate::oauth::viewer::Viewer;
@@ -27,17 +27,12 @@ pub struct Introspector<'a> {
 #[derive(Serialize)]
 struct Active<'a> {
     active: bool,
-    iss: String,
+    #[serde(flatten)]
+    standard: StandardClaims<'a>,
     #[serde(flatten)]
     claims: Claims,
-    aud: Audiences,
     scope: String,
     token_type: &'static str,
-    iat: i64,
-    exp: i64,
-    jti: &'a CredentialId,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    cnf: Option<Confirmation>,
     #[serde(skip_serializing_if = "Option::is_none")]
     zentity: Option<Session>,
 }
@@ -138,19 +133,14 @@ pub async fn describe(
     }
     raw(&Active {
         active: true,
-        iss: context.issuer(),
+        standard: StandardClaims::of(context.issuer(), token),
         claims,
-        aud: Audiences::of(&token.audience),
         scope: granted_scopes(chain, &token.scopes, unit.now()).to_string(),
         token_type: match (found.form, &token.jkt) {
             (Form::Artifact, _) => "N_A",
             (Form::AccessToken, Some(_)) => "DPoP",
             (Form::AccessToken, None) => "Bearer",
         },
-        iat: token.at.timestamp(),
-        exp: token.expires_at.timestamp(),
-        jti: &token.id,
-        cnf: Confirmation::of_key(token.jkt.as_ref()),
         zentity,
     })
 }

@@ -3,6 +3,7 @@
 mod arrival;
 mod asks;
 mod context;
+mod device_prompt;
 mod error;
 mod input;
 mod intake;
@@ -21,6 +22,7 @@ pub use axum::Json;
 pub use arrival::{Arrival, arrive, is_same_origin, own_url};
 pub use asks::{AskedCapability, asks};
 pub use context::{Context, offering};
+pub use device_prompt::DevicePrompt;
 pub use error::{ApiError, Reply, found};
 pub use input::{Body, ListQuery, Order, Query, only_header, parse_body, read_body, read_body_up_to};
 pub use intake::{HttpLimits, Intake};

@@ -25,24 +25,12 @@ macro_rules! versions {
     };
 }
 
-/// Takes the numbers of its five parameters, and a condition.
+/// `$rows` gives the columns of `snapshots`, from the parameters that `with_snapshots` binds.
 macro_rules! save_snapshots {
-    ($kinds:literal, $ids:literal, $versions:literal, $payloads:literal, $every:literal, $condition:literal) => {
+    ($rows:literal) => {
         concat!(
-            "INSERT INTO snapshots SELECT kind, id, version, version / $",
-            $every,
-            ", payload::json
-             FROM unnest($",
-            $kinds,
-            "::text[], $",
-            $ids,
-            "::text[], $",
-            $versions,
-            "::bigint[], $",
-            $payloads,
-            "::text[])
-                  s(kind, id, version, payload) WHERE ",
-            $condition,
+            "INSERT INTO snapshots ",
+            $rows,
             " ON CONFLICT (aggregate_type, aggregate_id) DO UPDATE SET
                 last_sequence = excluded.last_sequence, current_snapshot = excluded.current_snapshot,
                 payload = excluded.payload"
@@ -72,8 +60,14 @@ macro_rules! append {
 
 const APPEND: &str = append!();
 /// Most batches have no snapshot due, and PostgreSQL would prepare to write them all the same.
-const APPEND_WITH_SNAPSHOTS: &str =
-    append!(", saved AS (", save_snapshots!(16, 17, 18, 19, 20, "EXISTS (SELECT FROM head)"), ")");
+const APPEND_WITH_SNAPSHOTS: &str = append!(
+    ", saved AS (",
+    save_snapshots!(
+        "SELECT unnest($16::text[]), unnest($17::text[]), unnest($18::bigint[]), unnest($18::bigint[]) / $20,
+                unnest($19::text[])::json FROM head"
+    ),
+    ")"
+);
 
 /// Every statement here goes by index. Planning each anew costs more than running it, and a plan
 /// made while the tables were small must not scan them once they are large.
@@ -191,10 +185,11 @@ pub(crate) async fn write_snapshots(
     connection: &mut PgConnection,
     states: &[(&StreamId, &Versioned)],
 ) -> sqlx::Result<()> {
-    with_snapshots(sqlx::query(save_snapshots!(1, 2, 3, 4, 5, "true")), states)?
-        .execute(connection)
-        .await
-        .map(drop)
+    let sql = save_snapshots!(
+        "SELECT unnest($1::text[]), unnest($2::text[]), unnest($3::bigint[]), unnest($3::bigint[]) / $5,
+                unnest($4::text[])::json"
+    );
+    with_snapshots(sqlx::query(sql), states)?.execute(connection).await.map(drop)
 }
 
 /// Binds the next five parameters.

@@ -1,6 +1,6 @@
 //! The device grant (RFC 8628).
 
-use procura_commands::agents::{self, UserCode};
+use procura_commands::agents;
 use procura_commands::tokens::tickets;
 use procura_domain::{AgentProtocol, Details, GrantType, Seconds, TicketIssue, TicketKind};
 use serde::Serialize;
@@ -9,14 +9,13 @@ use super::{ClientGrant, polling};
 use crate::oauth::hand_off::KeyOrder;
 use crate::oauth::minting::{SignIn, TokenReply};
 use crate::oauth::{TokenRequest, asked_scopes, clients, consent, resources};
-use crate::web::{Json, Reply, offering};
+use crate::web::{DevicePrompt, Json, Reply, offering};
 
 #[derive(Serialize)]
 pub struct Started {
     device_code: String,
-    user_code: String,
-    verification_uri: String,
-    verification_uri_complete: String,
+    #[serde(flatten)]
+    prompt: DevicePrompt,
     expires_in: Seconds,
     interval: Seconds,
 }
@@ -39,13 +38,9 @@ pub async fn start(request: TokenRequest) -> Reply<Json<Started>> {
         let approval = &asked.awaited()?.request;
         let details =
             TicketIssue { scopes, audience, ..polling::ticket_for(TicketKind::DeviceCode, approval) };
-        let user_code = UserCode::of(unit.store().master_key(), &approval.id).to_string();
-        let verification_uri = request.app.addresses().device_page(&request.tenant);
         Ok(Started {
             device_code: tickets::issue(&unit, &asked.chain, details, None).await?.reveal().to_owned(),
-            verification_uri_complete: format!("{verification_uri}?code={user_code}"),
-            user_code,
-            verification_uri,
+            prompt: DevicePrompt::of(&request.context, &approval.id),
             expires_in: Seconds::until(approval.expires_at, unit.now()),
             interval: polling::INTERVAL,
         })
