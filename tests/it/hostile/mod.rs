@@ -2,6 +2,7 @@
 
 mod floods;
 mod parsers;
+mod replies;
 mod routes;
 mod sizes;
 mod strangers;

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use clap::CommandFactory;
 use procura_commands::agents::UserCode;
 use procura_commands::people::Token;
 use procura_domain::{Addresses, AgentId, Decimal, Email, Scopes, Terms, TypeFilter, UrlTemplate};
@@ -47,6 +48,18 @@ fn no_name_number_time_or_term_makes_its_parser_panic() {
     fuzz(&terms.to_string(), |text| {
         serde_json::from_str::<Terms>(text).is_ok_and(|terms| terms.validate().is_ok())
     });
+}
+
+#[test]
+fn no_value_on_the_command_line_makes_its_parser_panic() {
+    for (command, valid) in [
+        ("procura keys create ci --agent agt_0a1b --expires", "30d 12h"),
+        ("procura keys create ci --agent agt_0a1b --spend-limit", "20.50/day"),
+        ("procura agent connect https://bank.example --name Payer", r#"pay={"amount":{"max":5}}"#),
+    ] {
+        let mut parser = procura::Cli::command();
+        fuzz(valid, |text| parser.try_get_matches_from_mut(command.split(' ').chain([text])).is_ok());
+    }
 }
 
 #[test]

@@ -3,6 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::Duration;
 
+use futures_util::FutureExt;
 use reqwest::header::{CONTENT_TYPE, HeaderValue};
 use reqwest::{Request, RequestBuilder};
 use url::form_urlencoded;
@@ -11,6 +12,7 @@ use super::{Mangler, send, try_send};
 
 const TEXTS: usize = 3000;
 const REQUESTS: usize = 150;
+const REPLIES: usize = 300;
 const PATIENCE: Duration = Duration::from_secs(30);
 
 #[track_caller]
@@ -20,6 +22,19 @@ pub fn fuzz(valid: &str, mut accepts: impl FnMut(&str) -> bool) {
     for _ in 0..TEXTS.min(600_000 / valid.len()) {
         let text = mangler.mangle_within(valid);
         let outcome = catch_unwind(AssertUnwindSafe(|| accepts(&text)));
+        refused += usize::from(!outcome.unwrap_or_else(|_| panic!("a panic on {text:?}")));
+    }
+    assert!(refused > 0, "nothing made from {valid} was refused");
+}
+
+/// `accepts` has a mock answer with the text, and calls it.
+pub async fn fuzz_replies(valid: &str, accepts: impl AsyncFn(&str) -> bool) {
+    assert!(accepts(valid).await, "the starting point must be valid: {valid}");
+    let (mut mangler, mut refused) = (Mangler::new(), 0);
+    for _ in 0..REPLIES {
+        let text = mangler.mangle_within(valid);
+        let outcome = tokio::time::timeout(PATIENCE, AssertUnwindSafe(accepts(&text)).catch_unwind()).await;
+        let outcome = outcome.unwrap_or_else(|_| panic!("a hang on {text:?}"));
         refused += usize::from(!outcome.unwrap_or_else(|_| panic!("a panic on {text:?}")));
     }
     assert!(refused > 0, "nothing made from {valid} was refused");
